@@ -1,0 +1,1 @@
+"""What users write: models, variables, objectives and constraints."""

@@ -1,0 +1,1 @@
+"""What a run or a check gives back, and the ways to show it."""

@@ -1,0 +1,1 @@
+"""Running a search: the one loop, its options and its limits."""

@@ -1,0 +1,91 @@
+"""`solve`."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from cooma.declare.errors import OptionError, refuses_unknown_options
+from cooma.results.result import Result
+from cooma.run import options, strategies
+from cooma.run.loop import Loop, Plan
+from cooma.run.outcome import warn_about
+from cooma.run.progress import Progress
+from cooma.space.compiling import compile_problem
+from cooma.space.measuring import Local
+from cooma.space.scorer import Scorer
+
+T = TypeVar("T", bound=BaseModel)
+Rule = Callable[[T], Any]
+
+
+@refuses_unknown_options
+def solve(
+    problem: T | type[T],
+    *,
+    minimize: Rule[T] | None = None,
+    maximize: Rule[T] | None = None,
+    constraints: Rule[T] | Iterable[Rule[T]] | Mapping[str, Rule[T]] = (),
+    strategy: object = "auto",
+    seed: int | None = None,
+    start: T | Iterable[T] = (),
+    solutions: int = 1,
+    target: float | None = None,
+    max_evaluations: int | None = None,
+    max_iterations: int | None = None,
+    max_time: float | None = None,
+    patience: int | None = None,
+    cache: bool = True,
+    catch: type[Exception] | Iterable[type[Exception]] = (),
+    progress: bool | None = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> Result[T]:
+    """Fill the problem's open variables, and return the best solution found as a new object.
+
+    With a limit on evaluations, iterations or time, the search goes on to that limit. With none,
+    it ends once it stalls.
+
+    Args:
+        problem: An instance with open variables, or a class that needs no parameters.
+        minimize: A function of the solution, in place of the class's objective; or `maximize`.
+        constraints: Functions of the solution, beside the class's constraints.
+        strategy: A name from `cooma list`, or a settings object such as `Cooma(...)`.
+        seed: Fixes the result. Without it, one is drawn and reported.
+        start: Complete solutions. The result is never worse than they are.
+        solutions: How many distinct solutions are wanted.
+        target: Stop once a feasible solution is at least this good.
+        max_evaluations: The most scorings of the root, which is never exceeded.
+        max_iterations: The most iterations.
+        max_time: The most seconds.
+        patience: Stop after this many iterations without improvement.
+        cache: False scores a repeated candidate again, for noisy objectives.
+        catch: Exceptions that fail one candidate instead of the run.
+        progress: Show a live line on standard error. None shows it on a terminal.
+        callback: Called after each iteration. If it returns true, the run stops.
+
+    Raises:
+        ModelError: The model or an option is faulty.
+        EvaluationError: The user's code raised an exception that is not to be caught.
+    """
+    began = time.monotonic()
+    if callback is not None and not callable(callback):
+        raise OptionError(f"callback must be a function of the progress, not {callback!r}.")
+    settings = strategies.settings_of(strategy)
+    space = compile_problem(problem, options.given_rules(minimize, maximize, constraints))
+    plan = Plan(
+        settings=settings,
+        seed=options.chosen_seed(seed),
+        starts=options.starts_of(start, space.root.top),
+        solutions=options.whole("solutions", solutions, 1),
+        patience=None if patience is None else options.whole("patience", patience, 1),
+        progress=progress,
+        callback=callback,
+        began=began,
+    )
+    budget = options.budget_of(space.root, began, target, max_evaluations, max_iterations, max_time)
+    scorer = Scorer(space, Local(space, options.caught(catch)), budget, cache=cache)
+    result = Loop(plan, scorer).run()
+    # Two frames lie between the user and here: this one and the check of the options.
+    warn_about(result, scorer, stacklevel=3)
+    return result

@@ -1,0 +1,1 @@
+"""A problem compiled: domains, associations, objects to arrays and back, and scoring."""

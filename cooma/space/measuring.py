@@ -1,0 +1,94 @@
+"""Calling the user's methods on candidates, in this process."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+from cooma.declare.errors import EvaluationError, ModelError
+from cooma.space.candidates import Batch, Links, Member
+from cooma.space.genes import Floats
+from cooma.space.layout import Layout, Rule
+from cooma.space.objects import Fresh
+from cooma.space.reading import (
+    ROW_KINDS,
+    NotFiniteError,
+    Reading,
+    Rows,
+    failed,
+    objective_value,
+)
+from cooma.space.space import Space
+from cooma.space.validating import RejectedError
+
+Catch = tuple[type[BaseException], ...]
+
+
+class Backend(Protocol):
+    """Where candidates are measured: here, in workers, in a journal, or by a person."""
+
+    def measure(self, layout: Layout, batch: Batch, keys: list[bytes]) -> Iterator[Reading]:
+        """Give one reading for each candidate, in order. The caller may stop at any one."""
+
+
+class Local:
+    """Measures candidates one after another, in the calling thread."""
+
+    def __init__(self, space: Space, catch: Catch = ()) -> None:
+        self._space = space
+        self._catch: Catch = (ArithmeticError, *catch)
+
+    def measure(self, layout: Layout, batch: Batch, keys: list[bytes]) -> Iterator[Reading]:
+        for genes, links in zip(batch.genes, batch.links, strict=True):
+            yield self.measure_one(layout, genes, links)
+
+    def measure_one(self, layout: Layout, genes: Floats, links: Links) -> Reading:
+        """Score one candidate.
+
+        Raises:
+            EvaluationError: The user's code raised something that is not to be caught.
+            ModelError: It returned something that makes no sense.
+        """
+        if links and (refusal := _link_refusal(layout, links)):
+            return refusal
+        fresh: Fresh = {}
+        rule: Rule | None = None
+        try:
+            top = self._space.fill(layout, genes, links, fresh)
+            rows = Rows() if layout.constraints else None
+            if rows is not None:
+                for index, rule in enumerate(layout.constraints):
+                    holder = rule.place.value
+                    rows.add(rule.function(fresh.get(id(holder), holder)), index * ROW_KINDS)
+            rule = layout.objective
+            cost = 0.0 if rule is None else layout.sign * objective_value(rule.function(top))
+            return Reading(cost) if rows is None else rows.reading(cost)
+        except RejectedError as error:
+            return failed(error.reason)._replace(rejected_by=(error.path, error.name))
+        except NotFiniteError as error:
+            return failed(f"{_title(layout, rule)} {error}")
+        except ModelError as error:
+            raise ModelError(f"{_title(layout, rule)}: {error}") from None
+        except self._catch as error:
+            return failed(f"{_title(layout, rule)} raised {type(error).__name__}: {error}")
+        except Exception as error:
+            raise EvaluationError(
+                f"{_title(layout, rule)} raised {type(error).__name__}: {error}\n"
+                f"The object is this error's .candidate. If some candidates are expected to "
+                f"fail in this way, pass catch=[{type(error).__name__}] to skip them.",
+                self._unchecked(layout, genes, links),
+            ) from error
+
+    def _unchecked(self, layout: Layout, genes: Floats, links: Links) -> Any:
+        member = Member(layout.index, genes, links, b"", failed(""), 0.0)
+        return self._space.result(member, validate=False)
+
+
+def _title(layout: Layout, rule: Rule | None) -> str:
+    return f"A validator of {layout.name}" if rule is None else rule.title
+
+
+def _link_refusal(layout: Layout, links: Links) -> Reading | None:
+    """User code is not shown a distinct list with repeats, which a small subpool can force."""
+    for link, picks in zip(layout.links, links, strict=True):
+        if link.distinct and len({member.key for member in picks.members}) < picks.size:
+            return failed("its members are not distinct")._replace(rejected_by=("", link.path))
+    return None

@@ -1,0 +1,1 @@
+"""Ready-made problems for cooma, one family a file."""

@@ -1,0 +1,1 @@
+"""Flat-pool strategies for cooma, one a file."""
