@@ -39,6 +39,13 @@ class Model(BaseModel):
         super().__init_subclass__(**options)
         if vectorized is not None:
             cls.__cooma_vectorized__ = vectorized
+
+    def model_post_init(self, context: Any, /) -> None:
+        """Runs on each object. If it reads an open variable, it waits until that is filled."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
         if unwrapped(cls.model_post_init) is cls.model_post_init:
             cls.model_post_init = _opening(cls.model_post_init)  # type: ignore[method-assign]
 

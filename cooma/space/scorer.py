@@ -90,6 +90,8 @@ class Scorer:
     Attributes:
         evaluations: Scorings of the root.
         member_evaluations: Scorings of pooled members, which no limit counts.
+        side_work: Counted up by a step that is busy without scoring a root, as with a linear
+            program, so that the loop does not take the search for stuck.
         failures: Scorings that gave NaN, an infinity or a caught exception.
         accepted: For each operator, the changes of its making that were kept.
         structure: What probing found and the search made use of, in sentences for the user.
@@ -104,6 +106,7 @@ class Scorer:
         self.trace = Trace()
         self.evaluations = 0
         self.member_evaluations = 0
+        self.side_work = 0
         self.failures = 0
         self.first_failure: str | None = None
         self.accepted: Counter[str] = Counter()
