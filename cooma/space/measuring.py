@@ -1,9 +1,11 @@
 """Calling the user's methods on candidates, in this process."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Protocol
 
 from cooma.declare.errors import EvaluationError, ModelError
+from cooma.space.batching import Batcher, is_vectorized
 from cooma.space.candidates import Batch, Links, Member
 from cooma.space.genes import Floats
 from cooma.space.layout import Layout, Rule
@@ -35,8 +37,40 @@ class Local:
     def __init__(self, space: Space, catch: Catch = ()) -> None:
         self._space = space
         self._catch: Catch = (ArithmeticError, *catch)
+        self._batchers = {
+            layout.index: Batcher(layout) for layout in space.layouts if is_vectorized(layout)
+        }
 
     def measure(self, layout: Layout, batch: Batch, keys: list[bytes]) -> Iterator[Reading]:
+        if layout.index in self._batchers:
+            return iter(self._together(layout, batch))
+        return self._in_turn(layout, batch)
+
+    def _together(self, layout: Layout, batch: Batch) -> list[Reading]:
+        """Score a vectorized layout's batch at once. Validators still see one object at a time."""
+        refusals: dict[int, Reading] = {}
+        if any(node.validation.needed for node in layout.nodes):
+            bare = replace(layout, objective=None, constraints=[])
+            refusals = {r: own for r, own in enumerate(self._in_turn(bare, batch)) if own.fault}
+        rows = [row for row in range(len(batch)) if row not in refusals]
+        try:
+            genes = batch.genes[rows] if refusals else batch.genes
+            readings = self._batchers[layout.index].measure(genes) if rows else []
+        except Exception as error:
+            # Going one by one shows whose fault it was: a candidate's, or the batch's.
+            readings = list(self._in_turn(layout, batch))
+            if not any(reading.fault and not reading.rejected_by for reading in readings):
+                raise ModelError(
+                    f"{layout.name} is vectorized and works on one object, but on a batch: "
+                    f"{type(error).__name__}: {error}. Each variable has a leading batch axis: "
+                    f"use numpy, x[..., 0] and sum(axis=-1), or drop vectorized=True."
+                ) from error
+            return readings
+        for row, refusal in refusals.items():
+            readings.insert(row, refusal)
+        return readings
+
+    def _in_turn(self, layout: Layout, batch: Batch) -> Iterator[Reading]:
         for genes, links in zip(batch.genes, batch.links, strict=True):
             yield self.measure_one(layout, genes, links)
 

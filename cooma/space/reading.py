@@ -27,7 +27,7 @@ class Row(IntEnum):
     """A bool: the gap is 0 if true and 1 if false."""
 
 
-ROW_KINDS = 8
+ROWRELATION_ROWSS = 8
 """A row's mark is its constraint's index times this, plus its `Row`."""
 
 
@@ -76,7 +76,7 @@ def objective_value(value: Any) -> float:
 
 
 _PLAIN = frozenset((float, int, np.float64))
-_KIND = {"<=": int(Row.AT_MOST), ">=": int(Row.AT_LEAST), "==": int(Row.EQUAL)}
+RELATION_ROWS = {"<=": int(Row.AT_MOST), ">=": int(Row.AT_LEAST), "==": int(Row.EQUAL)}
 
 
 class Rows:
@@ -95,14 +95,14 @@ class Rows:
         return Reading(cost, *map(tuple, parts))  # type: ignore[arg-type]
 
     def add(self, returned: Any, mark: int) -> None:
-        """Add the rows of what a constraint returned. `mark` is its index times `ROW_KINDS`."""
+        """Add the rows of what a constraint returned. `mark` is its index times `ROWRELATION_ROWSS`."""
         if type(returned) is Comparison:
             left, right, relation = returned.left, returned.right, returned.relation
             if type(left) in _PLAIN and type(right) in _PLAIN and relation != "==":
                 gap = float(left - right if relation == "<=" else right - left)
                 if gap - gap == 0 and not returned.tol:
                     self.gaps.append(gap)
-                    self.marks.append(mark + _KIND[relation])
+                    self.marks.append(mark + RELATION_ROWS[relation])
                     self.sides += (left, right)
                     return
             self._add_comparison(returned, mark)
@@ -128,7 +128,7 @@ class Rows:
             rows = [
                 row
                 for row in range(first, len(self.gaps))
-                if self.marks[row] % ROW_KINDS != Row.EQUAL_BELOW
+                if self.marks[row] % ROWRELATION_ROWSS != Row.EQUAL_BELOW
             ]
             for number, row in enumerate(rows):
                 part = inner.get(row, number if len(rows) > 1 else None)
@@ -143,7 +143,7 @@ class Rows:
             rows = list(zip(*(array.ravel().tolist() for array in both), strict=True))
         else:
             rows = [(comparison.left, comparison.right, excess)]
-        kind = _KIND[comparison.relation]
+        kind = RELATION_ROWS[comparison.relation]
         for left, right, amount in rows:
             gap = amount - tolerance
             if not math.isfinite(gap):

@@ -135,13 +135,13 @@ class ListSlot:
         readers = {element.domain.value for element in scalars}
         # Most lists are adjacent genes read in one way, which `map` does many times faster.
         alike = len(scalars) == len(elements) and len(readers) == 1
-        self._reader = readers.pop() if alike else None
-        self._start = scalars[0].column if alike else 0
+        self.reader = readers.pop() if alike else None
+        self.start = scalars[0].column if alike else 0
 
     def read(self, row: list[float], source: Source) -> Any:
         count = len(self.elements) if self.length is None else int(row[self.length])
-        if self._reader is not None:
-            return self.container(map(self._reader, row[self._start : self._start + count]))
+        if self.reader is not None:
+            return self.container(map(self.reader, row[self.start : self.start + count]))
         return self.container([element.read(row, source) for element in self.elements[:count]])
 
     def write(self, value: Any, sink: Sink) -> None:
