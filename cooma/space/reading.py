@@ -27,7 +27,7 @@ class Row(IntEnum):
     """A bool: the gap is 0 if true and 1 if false."""
 
 
-ROWRELATION_ROWSS = 8
+ROW_KINDS = 8
 """A row's mark is its constraint's index times this, plus its `Row`."""
 
 
@@ -95,7 +95,7 @@ class Rows:
         return Reading(cost, *map(tuple, parts))  # type: ignore[arg-type]
 
     def add(self, returned: Any, mark: int) -> None:
-        """Add the rows of what a constraint returned. `mark` is its index times `ROWRELATION_ROWSS`."""
+        """Add the rows of what a constraint returned. `mark` is its index times `ROW_KINDS`."""
         if type(returned) is Comparison:
             left, right, relation = returned.left, returned.right, returned.relation
             if type(left) in _PLAIN and type(right) in _PLAIN and relation != "==":
@@ -128,7 +128,7 @@ class Rows:
             rows = [
                 row
                 for row in range(first, len(self.gaps))
-                if self.marks[row] % ROWRELATION_ROWSS != Row.EQUAL_BELOW
+                if self.marks[row] % ROW_KINDS != Row.EQUAL_BELOW
             ]
             for number, row in enumerate(rows):
                 part = inner.get(row, number if len(rows) > 1 else None)
