@@ -1,0 +1,61 @@
+"""The boards on offer and the parts on order."""
+
+from decimal import Decimal
+from typing import Any
+
+from pydantic import AliasChoices, ConfigDict, Field, ValidationInfo, field_validator
+
+from cooma import Model
+from cooma_models.wood_cutting.lengths import Length, Stated, Unit, header_unit, shown
+
+_COUNTS = ("quantity", "qty", "count", "pcs", "pieces", "copies")
+
+
+class Piece(Model):
+    model_config = ConfigDict(coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+    length: Length
+    unit: Unit | None = None
+    name: str | None = Field(None, validation_alias=AliasChoices("name", "label", "part", "piece"))
+    material: str | None = None
+
+    def model_post_init(self, context: Any, /) -> None:
+        if isinstance(self.length, Stated):
+            self.unit, self.length = self.length.unit, Decimal(self.length)
+
+    def __str__(self) -> str:
+        size = shown(self.length, self.unit)
+        return f"{self.name} ({size})" if self.name else size
+
+
+class Part(Piece):
+    """A length that is wanted. Without a material, it may be cut from any board."""
+
+    quantity: int = Field(1, ge=0, validation_alias=AliasChoices(*_COUNTS))
+
+
+class Board(Piece):
+    """A length that can be had. Without a price, the plan uses the least length."""
+
+    price: float = Field(
+        default_factory=lambda given: float(given.get("length", 0)),
+        ge=0,
+        allow_inf_nan=False,
+        validation_alias=AliasChoices("price", "cost", "unit_price", "unit_cost"),
+    )
+    stock: int | None = Field(
+        None, ge=0, validation_alias=AliasChoices("stock", "in_stock", "available", *_COUNTS)
+    )
+    """How many there are. None is as many as it takes."""
+
+    @field_validator("price")
+    @classmethod
+    def _for_a_whole_board(cls, price: float, info: ValidationInfo) -> float:
+        unit = header_unit(info).lower()
+        if ("/" in unit or "per " in unit) and not unit.endswith(("board", "piece", "pc", "each")):
+            raise ValueError(f"the price must be that of a whole board, not {unit}")
+        return price
+
+    def suits(self, part: Part) -> bool:
+        """Whether the part may be cut from this material."""
+        return not part.material or part.material.casefold() == (self.material or "").casefold()
