@@ -158,7 +158,8 @@ class Breeder:
             for row in np.flatnonzero(chosen[:, strand.length]):
                 lists.resize_strand(mutated[row], points[row], strand, genes, rng)
         for row, index in zip(*np.nonzero(chosen[:, size:]), strict=True):
-            reach = scope[row, size + index]
+            # Small factors let floats converge. A list has its least step in any case.
+            reach = max(scope[row, size + index], self._scopes[size + index])
             picks = lists.mutate_picks(
                 links[row][index], layout.links[index], reach, self._draws[index], rng
             )

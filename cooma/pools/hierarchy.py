@@ -10,6 +10,7 @@ from cooma.pools.breeding import Breeder
 from cooma.pools.population import Mode, Population
 from cooma.pools.settings import Cooma
 from cooma.space.candidates import Batch, Member
+from cooma.space.genes import Floats
 from cooma.space.job import Job
 from cooma.space.layout import Layout
 from cooma.space.slots import Link, Subpool
@@ -18,17 +19,22 @@ MAIN_SIZE = 12
 _SHARE_SIZES = (4, 20)
 _SUBPOOL_SIZE = 200
 _IDLE_PER_VARIABLE = 100
+_EVEN_SHARE = 0.15
+_Offer = tuple[list[tuple[Population, int]], Floats]
+"""The objects that parents pick from, and a roulette wheel over them."""
 
 
 class Hierarchy:
     """Every pool of a run. Each is filled when it is first needed, its subpools before it."""
 
     def __init__(self, job: Job, settings: Cooma) -> None:
+        self.sightings: dict[bytes, Member] = {}
+        """Feasible members of good solutions, by key, that one specialist leaves for another."""
         self._job = job
         self._settings = settings
         self._main: Breeder | None = None
         self._shares: dict[Subpool, list[Breeder]] = {}
-        self._offers: dict[Subpool, list[tuple[Population, int]]] = {}
+        self._offers: dict[Subpool, _Offer] = {}
         self._iterations = 0
 
     @property
@@ -45,12 +51,10 @@ class Hierarchy:
         if not count:
             return []
         if link.subpool not in self._offers:
-            shares = self.shares(link.subpool)
-            usable = [(pool, row) for pool in shares for row in pool.usable().tolist()]
-            self._offers[link.subpool] = usable or [(p, int(p.ranking()[0])) for p in shares]
-        offer = self._offers[link.subpool]
-        drawn = self._job.rng.integers(len(offer), size=count).tolist()
-        return [pool.member(row) for pool, row in map(offer.__getitem__, drawn)]
+            self._offers[link.subpool] = _offer(self.shares(link.subpool))
+        places, wheel = self._offers[link.subpool]
+        drawn = wheel.searchsorted(self._job.rng.random(count) * wheel[-1]).tolist()
+        return [pool.member(row) for pool, row in map(places.__getitem__, drawn)]
 
     def offer(self, subpool: Subpool, members: list[Member]) -> int:
         """Let members from elsewhere into a subpool; tell how many got in."""
@@ -155,6 +159,23 @@ class Hierarchy:
             )
         ]
         return Batch(genes.settle(genes.points(mixed), mixed), links)
+
+
+def _offer(shares: list[Population]) -> _Offer:
+    """The usable objects. Within a template the fitter are likelier, but each has a chance."""
+    usable = [(pool, pool.usable()) for pool in shares]
+    if not any(len(rows) for _, rows in usable):
+        usable = [(pool, pool.ranking()[:1]) for pool in shares]
+    weights = []
+    for pool, rows in usable:
+        standing = pool.standing()[rows]
+        # The share of the others that each is at least as good as, counting ties as half.
+        ordered = np.sort(standing)
+        behind = ordered.searchsorted(standing) + ordered.searchsorted(standing, "right")
+        lead = (1 - behind / (2 * max(1, len(rows)))) ** 3
+        weights.append(_EVEN_SHARE + (1 - _EVEN_SHARE) * len(rows) * lead / (lead.sum() or 1))
+    places = [(pool, row) for pool, rows in usable for row in rows.tolist()]
+    return places, np.cumsum(np.concatenate(weights))
 
 
 def subpool_mode(layout: Layout, settings: Pool) -> Mode:

@@ -13,6 +13,7 @@ from cooma.space.slots import Link
 Draw = Callable[[int], list[Member]]
 """Gives that many members of a link's subpool, at random."""
 
+_MOST_EDITS = 30
 _TRIES_FOR_DISTINCT = 20
 _LONGEST_FIRST_LIST = 10_000
 
@@ -27,21 +28,31 @@ def sample_picks(link: Link, draw: Draw, rng: np.random.Generator) -> Picks:
 def mutate_picks(
     picks: Picks, link: Link, scope: float, draw: Draw, rng: np.random.Generator
 ) -> Picks:
-    """Insert, remove and replace members: at least one, and up to `scope` of the list's length."""
+    """Insert, remove and replace members: at least one, and up to `scope` of the list's length.
+
+    Each different member is as likely to go as any other, however often it appears: in a list
+    that is nearly right, the odd ones out are those worth changing.
+    """
     if link.longest == 0:
         return picks
     members = picks.expand()
-    edits = 1 + int(rng.integers(max(1, math.ceil(min(scope, 1.0) * len(members)))))
-    for newcomer, (kind, where) in zip(draw(edits), rng.random((edits, 2)).tolist(), strict=True):
+    most = min(math.ceil(min(scope, 1.0) * len(members)), _MOST_EDITS)
+    edits = 1 + int(rng.random() * most)
+    for newcomer, (kind, which, where) in zip(
+        draw(edits), rng.random((edits, 3)).tolist(), strict=True
+    ):
         size = len(members)
         possible = "i" * (size < link.longest) + "d" * (size > link.shortest) + "r" * (size > 0)
         edit = possible[int(kind * len(possible))]
         if edit == "i":
             members.insert(int(where * (size + 1)), newcomer)
-        elif edit == "d":
-            del members[int(where * size)]
-        else:
-            members[int(where * size)] = newcomer
+            continue
+        keys = [member.key for member in members]
+        different = list(dict.fromkeys(keys))
+        leaving = different[int(which * len(different))]
+        places = [place for place, key in enumerate(keys) if key == leaving]
+        place = places[int(where * len(places))]
+        members[place : place + 1] = [newcomer] if edit == "r" else []
     return _fitted(members, link, draw, rng)
 
 
