@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from enum import IntEnum
 from numbers import Number
+from types import GeneratorType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,6 +78,7 @@ def objective_value(value: Any) -> float:
 
 _PLAIN = frozenset((float, int, np.float64))
 RELATION_ROWS = {"<=": int(Row.AT_MOST), ">=": int(Row.AT_LEAST), "==": int(Row.EQUAL)}
+_AT_LEAST, _EQUAL = int(Row.AT_LEAST), int(Row.EQUAL)
 
 
 class Rows:
@@ -91,21 +93,30 @@ class Rows:
         self.labels: list[tuple[int, str]] = []
 
     def reading(self, cost: float) -> Reading:
-        parts = self.gaps, self.marks, self.sides, self.labels
-        return Reading(cost, *map(tuple, parts))  # type: ignore[arg-type]
+        gaps, marks, sides = tuple(self.gaps), tuple(self.marks), tuple(self.sides)
+        return Reading(cost, gaps, marks, sides, tuple(self.labels))
 
     def add(self, returned: Any, mark: int) -> None:
         """Add the rows of what a constraint returned. `mark` is its index times `ROW_KINDS`."""
         if type(returned) is Comparison:
-            left, right, relation = returned.left, returned.right, returned.relation
-            if type(left) in _PLAIN and type(right) in _PLAIN and relation != "==":
-                gap = float(left - right if relation == "<=" else right - left)
-                if gap - gap == 0 and not returned.tol:
-                    self.gaps.append(gap)
-                    self.marks.append(mark + RELATION_ROWS[relation])
-                    self.sides += (left, right)
+            left, right, tol = returned.left, returned.right, returned.tol
+            if type(left) in _PLAIN and type(right) in _PLAIN and type(tol) in _PLAIN and tol >= 0:
+                kind = RELATION_ROWS[returned.relation]
+                excess = float(right - left if kind == _AT_LEAST else left - right)
+                if excess - excess == 0:  # Finite, and much faster to ask than by a call.
+                    if kind == _EQUAL:
+                        self.gaps += (excess - tol, -excess - tol)
+                        self.marks += (mark + kind, mark + kind + 1)
+                        self.sides += (left, right, left, right)
+                    else:
+                        self.gaps.append(excess - tol)
+                        self.marks.append(mark + kind)
+                        self.sides += (left, right)
                     return
             self._add_comparison(returned, mark)
+        elif type(returned) is GeneratorType or type(returned) is list:
+            for item in returned:
+                self.add(item, mark)
         elif isinstance(returned, bool | np.bool_):
             self.gaps.append(0.0 if returned else 1.0)
             self.marks.append(mark + Row.TRUTH)
@@ -123,6 +134,9 @@ class Rows:
             first, labelled = len(self.gaps), len(self.labels)
             self.add(item, mark)
             name = key if isinstance(key, str) else _label(key)
+            if type(item) is Comparison and len(self.gaps) - first == 1 + (item.relation == "=="):
+                self.labels.append((first, name))
+                continue
             inner = dict(self.labels[labelled:])
             del self.labels[labelled:]
             rows = [
