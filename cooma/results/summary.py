@@ -1,18 +1,13 @@
 """A result in plain words."""
 
 import re
-from collections import Counter
-from enum import Enum
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from pydantic import BaseModel
 
-from cooma.declare.model import Model
-from cooma.declare.variable import variables_of
+from cooma.results.naming import Names, decisions, shortened
 from cooma.results.rows import brief
-from cooma.space.objects import Place, field_values, survey
+from cooma.space.objects import field_values
 
 if TYPE_CHECKING:
     from cooma.results.result import Result
@@ -51,9 +46,9 @@ def summary(result: "Result[Any]") -> str:
     blocks = [verdict(result), solution_text(result.best)]
     if violations := result.violations:
         worst = [f"  {row}" for row in violations]
-        blocks.append("\n".join(["Broken:", *_cut(worst, _MOST_VIOLATIONS, "  ")]))
+        blocks.append("\n".join(["Broken:", *shortened(worst, _MOST_VIOLATIONS, "  ")]))
     if len(result.solutions) > 1:
-        values = _cut([brief(solution.objective) for solution in result.solutions], 12)
+        values = shortened([brief(solution.objective) for solution in result.solutions], 12)
         blocks.append(f"{len(result.solutions)} distinct solutions: {', '.join(values)}")
     failures = f", {result.failures:,} failed" if result.failures else ""
     ending = (
@@ -68,60 +63,15 @@ def solution_text(best: Any) -> str:
     """The model's own `cooma_summary()`, or else a line for each object that has variables."""
     if hook := getattr(best, "cooma_summary", None):
         return str(hook())
-    places = survey(best).places
-    writer = _Writer(places)
-    lines = [f"{name} = {writer.text(value)}" for name, value in _decisions(best).items()]
-    for place in list(places.values())[1:]:
-        if decisions := _decisions(place.value):
-            given = [
-                f"{name}={writer.text(value)}"
+    names = Names(best, _MOST_ITEMS)
+    lines = [f"{name} = {names.text(value)}" for name, value in decisions(best).items()]
+    for place in list(names.places.values())[1:]:
+        if chosen := decisions(place.value):
+            shown = [
+                f"{name}={names.text(value)}"
                 for name, value in field_values(place.value).items()
-                if name in decisions or isinstance(value, str)
+                if name in chosen or isinstance(value, str | int | float | BaseModel)
+                if value is not best
             ]
-            lines.append(f"{place.path} = {type(place.value).__name__}({', '.join(given)})")
-    return "\n".join(_cut(lines, _MOST_LINES))
-
-
-def _decisions(instance: BaseModel) -> dict[str, Any]:
-    values = field_values(instance)
-    if isinstance(instance, Model):
-        return {name: values[name] for name in variables_of(type(instance)) if name in values}
-    return {name: value for name, value in values.items() if not isinstance(value, BaseModel)}
-
-
-class _Writer:
-    def __init__(self, places: dict[int, Place]) -> None:
-        self._places = places
-        names = (place.value.__dict__.get("name") for place in places.values())
-        self._names = Counter(name for name in names if isinstance(name, str))
-
-    def text(self, value: Any) -> str:
-        if isinstance(value, BaseModel):
-            return self._reference(value)
-        if isinstance(value, np.ndarray):
-            value = value.tolist()
-        if isinstance(value, list | tuple):
-            if not any(isinstance(item, BaseModel) for item in value):
-                return f"[{', '.join(_cut([self.text(item) for item in value], _MOST_ITEMS))}]"
-            runs = [(next(run), 1 + sum(1 for _ in run)) for _, run in groupby(value, id)]
-            items = [f"{n} x " * (n > 1) + self.text(item) for item, n in runs]
-            return f"[{', '.join(_cut(items, _MOST_ITEMS))}]"
-        if isinstance(value, Enum):
-            return value.name
-        return repr(value) if isinstance(value, str) else brief(value)
-
-    def _reference(self, instance: BaseModel) -> str:
-        """An object by its name if that is unique, by its data if that is short, or by its path."""
-        values = field_values(instance)
-        if isinstance(name := values.get("name"), str) and self._names[name] == 1:
-            return name
-        simple = all(isinstance(value, str | int | float) for value in values.values())
-        if simple and len(values) <= 3 and not variables_of(type(instance)):
-            return repr(instance)
-        return self._places[id(instance)].path or "the root"
-
-
-def _cut(items: list[str], most: int, indent: str = "") -> list[str]:
-    if len(items) <= most:
-        return items
-    return [*items[:most], f"{indent}... and {len(items) - most:,} more"]
+            lines.append(f"{place.path} = {type(place.value).__name__}({', '.join(shown)})")
+    return "\n".join(shortened(lines, _MOST_LINES))
