@@ -1,0 +1,45 @@
+"""Keeping our own linear algebra on one thread, and the user's on as many as they chose."""
+
+import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+@functools.cache
+def _libraries() -> list[Any]:
+    import scipy.linalg  # noqa: F401  (It brings a BLAS of its own, which must be loaded to be found.)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+class OneThread:
+    """A context in which BLAS uses one thread.
+
+    Threads gain nothing on our small matrices, cost a hundredfold on a busy machine, and would
+    make the last digits depend on the number of cores.
+    """
+
+    def __enter__(self) -> "OneThread":
+        counts = [(library, library.get_num_threads()) for library in _libraries()]
+        self._counts = [(library, count) for library, count in counts if count and count > 1]
+        self._limit()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for library, count in self._counts:
+            library.set_num_threads(count)
+
+    @contextmanager
+    def lifted(self) -> Iterator[None]:
+        """Give the threads back while the user's code runs."""
+        self.__exit__()
+        try:
+            yield
+        finally:
+            self._limit()
+
+    def _limit(self) -> None:
+        for library, _ in self._counts:
+            library.set_num_threads(1)
