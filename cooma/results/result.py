@@ -1,11 +1,15 @@
 """The outcome of a run."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
+from cooma.declare.errors import DataError
 from cooma.results.json_form import json_form
+from cooma.results.outline import PoolOutline
 from cooma.results.rows import ConstraintRow
 from cooma.results.summary import summary
 from cooma.space.scorer import StopReason
@@ -60,6 +64,9 @@ class Result(Generic[T_co]):
     structure: list[str]
     """The structure that probing found and the search used, in sentences."""
     objective_name: str | None = field(default=None, kw_only=True)
+    """The name of the objective's method or function; None if there is no objective."""
+    outline: list[PoolOutline] = field(default_factory=list, kw_only=True)
+    """The classes and pools, for the report's diagram."""
 
     @property
     def violations(self) -> list[ConstraintRow]:
@@ -95,6 +102,27 @@ class Result(Generic[T_co]):
                 for solution in self.solutions
             ]
         return json.dumps(document, indent=indent, ensure_ascii=False, allow_nan=False)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page that shows the solution and how it was found.
+
+        Raises:
+            DataError: The file cannot be written.
+        """
+        from cooma.results.report import page
+
+        text = page(self)
+        try:
+            Path(path).write_text(text, encoding="utf-8", errors="backslashreplace")
+        except OSError as error:
+            raise DataError(
+                f"{path}: the report cannot be written: {error.strerror}. Choose another place."
+            ) from error
+
+    def _repr_html_(self) -> str:
+        from cooma.results.report import fragment
+
+        return fragment(self)
 
     def __str__(self) -> str:
         return summary(self)

@@ -43,7 +43,7 @@ class Space:
         self.layouts = layouts
         self.subpools = subpools
         """Each comes after those that its own members draw from."""
-        self._associations = list(associations)
+        self.associations = list(associations)
         # Equal members must be one object, as in the result: user code may count them in a set.
         self._instances: weakref.WeakValueDictionary[bytes, Any] = weakref.WeakValueDictionary()
 
@@ -53,7 +53,7 @@ class Space:
 
         graph: nx.MultiDiGraph[type] = nx.MultiDiGraph()
         graph.add_node(type(self.root.top))
-        for holder, field, held, kind in self._associations:
+        for holder, field, held, kind in self.associations:
             graph.add_edge(holder, held, key=field, kind=kind)
         return graph
 
