@@ -1,0 +1,162 @@
+"""How many optima `solutions=k` finds, with niching and without.
+
+python benchmarks/many_optima.py publication [--seeds 3] [--variables 1 2 3] [--plain]
+python benchmarks/many_optima.py cec [--seeds 1] [--functions 1 2 3] [--plain] [--share 1.0]
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import cooma
+from cooma import Array, Cooma, Model, var
+from cooma_models.functions import ManyOptima
+
+# Variables: optima wanted, the publication's pool size, and the mean number that it found.
+PUBLISHED = {
+    1: (5, 12, 4.8),
+    2: (25, 32, 18.1),
+    3: (125, 160, 88.6),
+    4: (200, 200, 169.1),
+    5: (200, 200, 187.9),
+    10: (200, 200, 192.4),
+}
+PRECISION = 0.001
+MOST_EVALUATIONS = 200_000
+
+# Li, Engelbrecht and Epitropakis (2013), for functions 1 to 20.
+CEC_VARIABLES = (1, 1, 1, 2, 2, 2, 2, 3, 3, 2, 2, 2, 2, 3, 3, 5, 5, 10, 10, 20)
+CEC_BUDGETS = (50_000,) * 5 + (200_000,) * 2 + (400_000,) * 2 + (200_000,) * 4 + (400_000,) * 7
+CEC_ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+CEC_SOLUTIONS = 250
+"""The same for every function, so that the search is not told how many optima there are."""
+
+
+def distinct_optima(problem: ManyOptima, result: cooma.Result[ManyOptima]) -> int:
+    """The number of the function's valleys that hold a solution within the precision."""
+    good = [s.value.x for s in result.solutions if s.objective <= PRECISION]
+    return len({tuple(np.rint((x - problem.shift) * 5 / (2 * np.pi)).astype(int)) for x in good})
+
+
+def publication(options: argparse.Namespace) -> None:
+    print("| Variables | Shifted | Wanted | Published | Found, least | Found, mean | Evaluations |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
+    for variables in options.variables:
+        wanted, pool, published = PUBLISHED[variables]
+        budget = min(2000 * variables * pool, MOST_EVALUATIONS)
+        for shifted in (False, True):
+            found, spent = [], []
+            for seed in range(options.seeds):
+                # A larger shift would move an optimum out of the box.
+                shift = np.random.default_rng([seed, 1]).uniform(-0.45, 0.45, variables) * shifted
+                problem = ManyOptima(dimensions=variables, shift=shift)
+                # No limit is given, so a run that has not ended by itself is cut at the budget.
+                result = cooma.solve(
+                    problem,
+                    solutions=wanted,
+                    seed=seed,
+                    strategy=Cooma(niching=not options.plain),
+                    callback=lambda progress, budget=budget: progress.evaluations >= budget,
+                )
+                found.append(distinct_optima(problem, result))
+                spent.append(result.evaluations)
+            cells = variables, "yes" if shifted else "no", wanted, published, min(found)
+            print(row(*cells, f"{np.mean(found):.1f}", f"{max(spent):,} of {budget:,}"))
+
+
+class Landscape(Model, vectorized=True):
+    height_at: Callable[[Array], Any]
+    lower: list[float]
+    upper: list[float]
+    x: Array = var(size=lambda p: len(p.lower), ge=lambda p: p.lower, le=lambda p: p.upper)
+
+    @cooma.maximize
+    def height(self) -> Any:
+        return self.height_at(self.x)
+
+
+class Peaks:
+    """One function of the suite. It notes when every global optimum has been touched."""
+
+    def __init__(self, number: int) -> None:
+        import ioh
+
+        size = CEC_VARIABLES[number - 1]
+        self.function = ioh.get_problem(1100 + number, 1, size, ioh.ProblemClass.CEC2013)
+        self.top = self.function.optimum.y
+        self.untouched = np.array([optimum.x for optimum in self.function.optima])
+        self.calls = 0
+        self.all_touched_at = np.inf
+
+    def __call__(self, x: Array) -> Any:
+        points = np.atleast_2d(x)
+        heights = np.array(self.function(points))
+        self.calls += len(points)
+        for point in points[heights >= self.top - min(CEC_ACCURACIES)]:
+            far = np.linalg.norm(self.untouched - point, axis=1) > self.function.rho
+            self.untouched = self.untouched[far]
+        if not len(self.untouched):
+            self.all_touched_at = min(self.all_touched_at, self.calls)
+        return heights if x.ndim == 2 else heights[0]
+
+    def ratio(self, result: cooma.Result[Landscape], accuracy: float) -> float:
+        """The share of the global optima among the solutions, counted by the suite's rule."""
+        seeds: list[Array] = []
+        for solution in result.solutions:
+            x = solution.value.x
+            apart = all(np.linalg.norm(x - seed) > self.function.rho for seed in seeds)
+            if apart and abs(solution.objective - self.top) <= accuracy:
+                seeds.append(x)
+        return min(len(seeds) / self.function.n_optima, 1)
+
+
+def cec(options: argparse.Namespace) -> None:
+    print("| Function | Variables | Optima | Peak ratio | At 1e-5 | Evaluations | CPU seconds |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
+    means = []
+    for number in options.functions:
+        ratios, spent, began = [], [], time.process_time()
+        for seed in range(options.first_seed, options.first_seed + options.seeds):
+            peaks = Peaks(number)
+            bounds = peaks.function.bounds
+            result = cooma.solve(
+                Landscape(height_at=peaks, lower=list(bounds.lb), upper=list(bounds.ub)),
+                solutions=CEC_SOLUTIONS,
+                seed=seed,
+                strategy=Cooma(niching=not options.plain),
+                max_evaluations=round(options.share * CEC_BUDGETS[number - 1]),
+                # This saves time and cannot raise the score, which counts only what is returned.
+                callback=lambda _, peaks=peaks: peaks.calls > peaks.all_touched_at + 5000,
+            )
+            ratios.append([peaks.ratio(result, accuracy) for accuracy in CEC_ACCURACIES])
+            spent.append(result.evaluations)
+        means.append(np.mean(ratios))
+        seconds = (time.process_time() - began) / options.seeds
+        cells = f"F{number}", CEC_VARIABLES[number - 1], peaks.function.n_optima
+        figures = f"{means[-1]:.3f}", f"{np.mean(ratios, axis=0)[-1]:.3f}"
+        print(row(*cells, *figures, f"{np.mean(spent):,.0f}", f"{seconds:.0f}"), flush=True)
+    print(row("Mean", "", "", f"{np.mean(means):.3f}", "", "", ""))
+
+
+def row(*cells: object) -> str:
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", choices=["publication", "cec"])
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--first-seed", type=int, default=0, help="of the CEC runs")
+    parser.add_argument("--plain", action="store_true", help="switch niching off")
+    parser.add_argument("--variables", type=int, nargs="+", default=list(PUBLISHED))
+    parser.add_argument("--functions", type=int, nargs="+", default=range(1, 21))
+    parser.add_argument("--share", type=float, default=1.0, help="of each CEC budget")
+    options = parser.parse_args()
+    {"publication": publication, "cec": cec}[options.suite](options)
+
+
+if __name__ == "__main__":
+    main()
