@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,11 @@ from cooma.run import strategies
 from cooma.run.coverage import Coverage
 from cooma.run.outcome import make_result, objective_of
 from cooma.run.progress import Progress, ProgressLine
+from cooma.space.batch_checks import check_batches, rescore_best
+from cooma.space.batching import is_vectorized
 from cooma.space.candidates import Batch, Member
 from cooma.space.job import Job, Searcher
+from cooma.space.measuring import Local
 from cooma.space.scorer import Scorer, Stop, StopReason
 from cooma.space.starts import encode_start
 
@@ -36,14 +39,17 @@ class Plan:
 class Loop:
     """One run, from the start solutions to a stop."""
 
-    def __init__(self, plan: Plan, scorer: Scorer) -> None:
+    def __init__(self, plan: Plan, scorer: Scorer, local: Local) -> None:
+        self._local = local
         self._plan = plan
         self._scorer = scorer
+        self._rescores = is_vectorized(scorer.space.root) and scorer.remaining > 1
+        scorer.budget = replace(scorer.budget, evaluations=scorer.remaining - self._rescores)
         self._job = Job(scorer.space, scorer, np.random.default_rng(plan.seed), [], plan.solutions)
         self._searcher: Searcher = strategies.begin(plan.settings, self._job)
         self._line = ProgressLine(plan.progress)
         self._iterations = 0
-        scorer.on_batch = self._show_progress
+        scorer.on_pulse = self._show_progress
 
     def run(self) -> Result[Any]:
         """Search until something says stop.
@@ -66,12 +72,14 @@ class Loop:
             raise
         finally:
             self._line.wipe()
+        if self._rescores and reason != StopReason.interrupted:
+            rescore_best(self._scorer, self._local)
         return self.result(reason)
 
     def result(self, reason: StopReason) -> Result[Any]:
         """The best so far. At least one root must have been scored."""
         plan = self._plan
-        others = self._searcher.solutions() + self._job.starts if plan.solutions > 1 else []
+        others = (self._searcher.solutions() or self._job.starts) if plan.solutions > 1 else []
         seconds = time.monotonic() - plan.began
         return make_result(
             self._scorer, others, plan.solutions, reason, self._iterations, seconds, plan.seed
@@ -80,6 +88,7 @@ class Loop:
     def _search(self) -> StopReason:
         scorer, plan = self._scorer, self._plan
         self._score_starts()
+        check_batches(scorer, self._local, np.random.default_rng([plan.seed, 1]))
         budget, stall = scorer.budget, scorer.trace.stall
         coverage = Coverage(self._job, helps=budget.limited and plan.patience is None)
         while True:

@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 from cooma.declare.errors import InfeasibleWarning, ModelError
+from cooma.results.outline import outline_of
 from cooma.results.result import Improvement, Result, Solution
 from cooma.results.rows import solution_rows
 from cooma.results.summary import printable
@@ -66,6 +67,7 @@ def make_result(
         operators=dict(scorer.accepted),
         structure=list(scorer.structure),
         objective_name=space.root.objective.name if space.root.objective else None,
+        outline=outline_of(space),
     )
 
 

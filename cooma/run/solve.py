@@ -84,8 +84,9 @@ def solve(
         began=began,
     )
     budget = options.budget_of(space.root, began, target, max_evaluations, max_iterations, max_time)
-    scorer = Scorer(space, Local(space, options.caught(catch)), budget, cache=cache)
-    result = Loop(plan, scorer).run()
+    local = Local(space, options.caught(catch))
+    scorer = Scorer(space, local, budget, cache=cache)
+    result = Loop(plan, scorer, local).run()
     # Two frames lie between the user and here: this one and the check of the options.
     warn_about(result, scorer, stacklevel=3)
     return result

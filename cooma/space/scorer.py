@@ -1,5 +1,6 @@
 """The one place through which every scoring passes: it counts, caches, stops and records."""
 
+import copy
 import math
 import time
 from collections import Counter
@@ -13,10 +14,15 @@ from cooma.declare.errors import EvaluationError
 from cooma.space.candidates import Batch, Member, Scores, ranking
 from cooma.space.layout import Layout
 from cooma.space.measuring import Backend
+from cooma.space.meter import InProcess, Meter
 from cooma.space.penalties import Penalties
 from cooma.space.reading import Reading
 from cooma.space.space import Space
 from cooma.space.trace import Trace
+
+_PULSE = 0.1
+_Open = tuple[Layout, Batch, list[bytes], dict[int, Reading]]
+"""A batch that is being measured, with its keys and the readings that have come in."""
 
 
 class StopReason(StrEnum):
@@ -95,7 +101,10 @@ class Scorer:
         failures: Scorings that gave NaN, an infinity or a caught exception.
         accepted: For each operator, the changes of its making that were kept.
         structure: What probing found and the search made use of, in sentences for the user.
-        on_batch: Called after each batch that was measured.
+        latest: The roots that were measured last, which a `Stop` keeps from the caller.
+        on_roots: Called with each batch of roots that was measured.
+        on_pulse: Called after each batch that was measured, and now and then during a slow one.
+        meter: Where candidates are measured. At first that is `backend`, in this thread.
     """
 
     def __init__(self, space: Space, backend: Backend, budget: Budget, *, cache: bool) -> None:
@@ -112,8 +121,11 @@ class Scorer:
         self.accepted: Counter[str] = Counter()
         self.structure: list[str] = []
         self.penalties = [Penalties() for _ in space.layouts]
-        self.on_batch: Callable[[], None] | None = None
-        self._backend = backend
+        self.latest: Scores | None = None
+        self.on_roots: Callable[[Scores], None] | None = None
+        self.on_pulse: Callable[[], None] | None = None
+        self.meter: Meter = InProcess(backend)
+        self._open: _Open | None = None
         self._roots, self._members = _Recent(), _Recent()
 
     @property
@@ -159,7 +171,7 @@ class Scorer:
                 for key, entry in zip(scores.keys, made, strict=True):
                     recent.put(key, entry)
             if is_root:
-                self._check_limits()
+                self.check_limits()
             if new is batch:
                 return scores
             by_key = dict(zip(scores.keys, made, strict=True))
@@ -169,54 +181,102 @@ class Scorer:
         readings = [reading for reading, _ in known]
         return _scores(layout, batch, keys, readings, [penalty for _, penalty in known])
 
-    def _check_limits(self) -> None:
-        # After the whole batch, so that the count is the same however many workers share it.
+    def check_limits(self) -> None:
+        """End the run if the target is reached or no evaluation is left."""
+        # Asked after whole batches, so that the count is the same however many workers share one.
         if self.best is not None and self.best.rank <= (0.0, self.budget.target):
             raise Stop(StopReason.target)
         if self.remaining <= 0:
             raise Stop(StopReason.max_evaluations)
 
+    def adopt(self, layout: Layout, batch: Batch, reading: Reading) -> Member:
+        """Take in one candidate that an earlier run scored, without counting it."""
+        penalties = self._with_members(layout, batch, self.penalties[layout.index].of([reading]))
+        member = _scores(layout, batch, layout.keys(batch), [reading], penalties).member(0)
+        if layout is self.space.root and (self.best is None or member.rank < self.best.rank):
+            self.best = member
+            self.trace.add(self.evaluations, member)
+        return member
+
+    def snapshot(self) -> "Scorer":
+        """A copy as it would stand if the run ended now, in the middle of a batch perhaps."""
+        twin = copy.copy(self)
+        twin.on_roots = twin.on_pulse = None
+        # The first batch fixes the scales, so a part of it must not reach the real ones.
+        twin.penalties, twin.trace = copy.deepcopy((self.penalties, self.trace))
+        twin._settle()
+        return twin
+
     def _measure(self, layout: Layout, batch: Batch, keys: list[bytes]) -> Scores:
         is_root = layout is self.space.root
-        # Even a run with no time left gives an answer, so the first root is always scored.
-        deadline = self.budget.deadline if is_root or self.best is not None else math.inf
-        readings: list[Reading] = []
+        found: dict[int, Reading] = {}
+        self._open = layout, batch, keys, found
+        clock = time.monotonic
+        due = min(clock() + _PULSE, self.budget.deadline)
         try:
-            for reading in self._backend.measure(layout, batch, keys):
-                readings.append(reading)
-                if deadline < math.inf and time.monotonic() >= deadline:
-                    raise Stop(StopReason.max_time)
+            for arrived in self.meter.arrivals(layout, batch, keys):
+                found.update(arrived)
+                if (now := clock()) >= due:
+                    # Even a run with no time left gives an answer, so one root is always scored.
+                    if now >= self.budget.deadline and (self.best or (is_root and found)):
+                        raise Stop(StopReason.max_time)
+                    due = min(now + _PULSE, self.budget.deadline)
+                    self._pulse()
+            scores = self._record(layout, batch, keys, [found[row] for row in range(len(keys))])
         except BaseException as error:
-            self._record(layout, batch.take(range(len(readings))), keys, readings)
+            self._settle()
             self.evaluations += is_root and isinstance(error, EvaluationError)
             raise
-        return self._record(layout, batch, keys, readings)
+        self._pulse()
+        return scores
+
+    def _pulse(self) -> None:
+        if self.on_pulse is not None:
+            self.on_pulse()
+
+    def _settle(self) -> None:
+        """Record the finished part of a batch that was cut short."""
+        if self._open is not None:
+            layout, batch, keys, found = self._open
+            rows = sorted(found)
+            readings = [found[row] for row in rows]
+            self._record(layout, batch.take(rows), [keys[row] for row in rows], readings)
 
     def _record(
         self, layout: Layout, batch: Batch, keys: list[bytes], readings: list[Reading]
     ) -> Scores:
-        penalties = self.penalties[layout.index].of(readings)
-        if math.inf in penalties:
-            self.failures += penalties.count(math.inf)
-            self.first_failure = self.first_failure or readings[penalties.index(math.inf)].fault
-        if layout.links:
-            penalties = [
-                own + sum([picks.penalty for picks in links])
-                for own, links in zip(penalties, batch.links, strict=True)
-            ]
+        own = self.penalties[layout.index].of(readings)
+        penalties = self._with_members(layout, batch, own)
         scores = _scores(layout, batch, keys, readings, penalties)
-        if layout is not self.space.root:
-            self.member_evaluations += len(readings)
-        elif readings:
+        roots = len(readings) if layout is self.space.root else 0
+        if roots:
             row = ranking(scores.cost, scores.penalty)[0]
             if self.best is None or (penalties[row], readings[row].cost) < self.best.rank:
                 self.best = scores.member(row)
                 self.trace.add(self.evaluations + int(row) + 1, self.best)
-            self.evaluations += len(readings)
+        # Ctrl-C may come at any line. What is above can be done twice; what is below cannot.
+        members = len(readings) - roots
+        self._open = None
+        self.evaluations += roots
+        self.member_evaluations += members
+        if math.inf in own:
+            self.failures += own.count(math.inf)
+            self.first_failure = self.first_failure or readings[own.index(math.inf)].fault
+        if roots:
+            self.latest = scores
             self.trace.stall.calibrate(scores.cost)
-        if self.on_batch is not None:
-            self.on_batch()
+            if self.on_roots is not None:
+                self.on_roots(scores)
         return scores
+
+    @staticmethod
+    def _with_members(layout: Layout, batch: Batch, penalties: list[float]) -> list[float]:
+        if not layout.links:
+            return penalties
+        return [
+            own + sum([picks.penalty for picks in links])
+            for own, links in zip(penalties, batch.links, strict=True)
+        ]
 
 
 def _scores(
