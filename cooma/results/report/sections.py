@@ -85,7 +85,7 @@ def operator_shares(accepted: Mapping[str, int]) -> list[tuple[str, int, float]]
 
 def _flattened(solution: BaseModel) -> dict[str, str]:
     names = Names(solution, _MOST_ITEMS)
-    cells = {}
+    cells: dict[str, str] = {}
     for place in names.places.values():
         for name, value in decisions(place.value).items():
             path = joined(place.path, name)
