@@ -2,10 +2,10 @@
 
 import math
 import secrets
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
@@ -15,6 +15,14 @@ from cooma.declare.marks import Marked, Role
 from cooma.space.layout import Layout
 from cooma.space.measuring import Catch
 from cooma.space.scorer import Budget
+
+
+class Order(NamedTuple):
+    """All that decides a score. A worker compiles its own space from it."""
+
+    problem: Any
+    rules: Sequence[Marked]
+    catch: Catch
 
 
 def given_rules(minimize: Any, maximize: Any, constraints: Any) -> list[Marked]:

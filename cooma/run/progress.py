@@ -1,9 +1,11 @@
 """What a run shows of itself while it goes on."""
 
+import math
 import shutil
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
@@ -34,9 +36,11 @@ class Progress:
 
     def __str__(self) -> str:
         rate = self.evaluations / max(self.seconds, 1e-9)
+        best = f"best {self.objective:.8g}  violation {self.violation:.3g}"
         return (
-            f"best {self.objective:.8g}  violation {self.violation:.3g}  "
-            f"{self.evaluations:,} evaluations  {rate:,.{0 if rate >= 10 else 2}f}/s"
+            f"{'nothing scored yet' if math.isnan(self.objective) else best}  "
+            f"{self.evaluations:,} evaluations  {rate:,.{0 if rate >= 10 else 2}f}/s  "
+            f"{timedelta(seconds=int(self.seconds))}"
         )
 
 

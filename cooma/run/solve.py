@@ -1,20 +1,29 @@
 """`solve`."""
 
+import os
 import time
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import BaseModel
 
 from cooma.declare.errors import OptionError, refuses_unknown_options
 from cooma.results.result import Result
 from cooma.run import options, strategies
-from cooma.run.loop import Loop, Plan
+from cooma.run.assembly import assemble
+from cooma.run.loop import Plan
+from cooma.run.options import Order
 from cooma.run.outcome import warn_about
 from cooma.run.progress import Progress
 from cooma.space.compiling import compile_problem
 from cooma.space.measuring import Local
-from cooma.space.scorer import Scorer
+from cooma.space.meter import InProcess, Meter
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from distributed import Client
 
 T = TypeVar("T", bound=BaseModel)
 Rule = Callable[[T], Any]
@@ -36,6 +45,9 @@ def solve(
     max_iterations: int | None = None,
     max_time: float | None = None,
     patience: int | None = None,
+    workers: "int | Executor | Client | str" = 1,
+    timeout: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     cache: bool = True,
     catch: type[Exception] | Iterable[type[Exception]] = (),
     progress: bool | None = None,
@@ -59,6 +71,9 @@ def solve(
         max_iterations: The most iterations.
         max_time: The most seconds.
         patience: Stop after this many iterations without improvement.
+        workers: Processes to score in; or an executor, a Dask client or a scheduler's address.
+        timeout: Seconds after which an evaluation is ended and its candidate fails.
+        checkpoint: A journal of scores. The same call goes on from it.
         cache: False scores a repeated candidate again, for noisy objectives.
         catch: Exceptions that fail one candidate instead of the run.
         progress: Show a live line on standard error. None shows it on a terminal.
@@ -67,26 +82,42 @@ def solve(
     Raises:
         ModelError: The model or an option is faulty.
         EvaluationError: The user's code raised an exception that is not to be caught.
+        CheckpointError: The journal was refused, or could not be written.
     """
     began = time.monotonic()
     if callback is not None and not callable(callback):
         raise OptionError(f"callback must be a function of the progress, not {callback!r}.")
     settings = strategies.settings_of(strategy)
-    space = compile_problem(problem, options.given_rules(minimize, maximize, constraints))
+    order = Order(
+        problem, options.given_rules(minimize, maximize, constraints), options.caught(catch)
+    )
+    space = compile_problem(problem, order.rules)
     plan = Plan(
         settings=settings,
         seed=options.chosen_seed(seed),
         starts=options.starts_of(start, space.root.top),
         solutions=options.whole("solutions", solutions, 1),
         patience=None if patience is None else options.whole("patience", patience, 1),
+        budget=options.budget_of(
+            space.root, began, target, max_evaluations, max_iterations, max_time
+        ),
+        cache=cache,
+        began=began,
         progress=progress,
         callback=callback,
-        began=began,
+        checks_batches=True,
     )
-    budget = options.budget_of(space.root, began, target, max_evaluations, max_iterations, max_time)
-    local = Local(space, options.caught(catch))
-    scorer = Scorer(space, local, budget, cache=cache)
-    result = Loop(plan, scorer, local).run()
+    local = Local(space, order.catch)
+    with ExitStack() as exits:
+        meter: Meter = InProcess(local)
+        if type(workers) is not int or workers != 1 or timeout is not None:
+            from cooma.run.workers.hiring import hire
+
+            meter = hire(workers, timeout, order, space, meter, exits)
+        loop = assemble(
+            plan, space, local, meter, exits, checkpoint=checkpoint, seed_was_given=seed is not None
+        )
+        result = loop.run()
     # Two frames lie between the user and here: this one and the check of the options.
-    warn_about(result, scorer, stacklevel=3)
+    warn_about(result, loop.scorer, stacklevel=3)
     return result

@@ -1,0 +1,1 @@
+"""Checkpoints: a journal of scores, and resuming by replaying a search against it."""
