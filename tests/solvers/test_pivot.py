@@ -53,6 +53,11 @@ def test_members_beaten_on_both_sides_give_way_to_worse_ones():
     assert search.pool.points.ravel().tolist() == [1, 3, 4, 5]
 
 
+def test_starts_join_the_first_pool():
+    started = Task(np.zeros(1), np.ones(1), np.array([[0.25], [0.5]]))
+    assert Pivot().start(started, np.random.default_rng(0)).ask()[:2].tolist() == [[0.25], [0.5]]
+
+
 def test_gaps_are_refilled_in_a_batch_of_their_own():
     search = Pivot(pool_size=4).start(task(1), np.random.default_rng(0))
     search.tell(scored([1, 3, 2, 2], [0, 1, 5, 5]))
