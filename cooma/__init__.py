@@ -17,12 +17,15 @@ from cooma.declare.variable import var
 from cooma.pools.settings import Cooma
 from cooma.results.result import Result
 from cooma.run.check import check
+from cooma.run.errors import CheckpointError
+from cooma.run.search import Search
 from cooma.run.solve import solve
 from cooma.tables.reading import read_table
 
 __all__ = [
     "Array",
     "Attribute",
+    "CheckpointError",
     "Cooma",
     "CoomaError",
     "DataError",
@@ -32,6 +35,7 @@ __all__ = [
     "ModelError",
     "Pool",
     "Result",
+    "Search",
     "at_least",
     "at_most",
     "box",

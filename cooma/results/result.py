@@ -96,6 +96,8 @@ class Result(Generic[T_co]):
         document["violations"] = [
             {name: json_form(getattr(row, name)) for name in names} for row in self.violations
         ]
+        if hook := getattr(self.best, "cooma_table", None):
+            document["table"] = json_form(hook())
         if len(self.solutions) > 1:
             document["solutions"] = [
                 {"objective": json_form(solution.objective), "value": json_form(solution.value)}

@@ -25,7 +25,7 @@ Catch = tuple[type[BaseException], ...]
 
 
 class Backend(Protocol):
-    """Where candidates are measured: here, in workers, in a journal, or by a person."""
+    """What calls the user's methods in this process."""
 
     def measure(self, layout: Layout, batch: Batch, keys: list[bytes]) -> Iterator[Reading]:
         """Give one reading for each candidate, in order. The caller may stop at any one."""

@@ -74,7 +74,7 @@ def _axis(low: float, high: float, start: float, stop: float, *, log: bool) -> A
     first, width = scale(low), scale(high) - scale(low)
 
     def place(value: float) -> float:
-        return start + (stop - start) * (scale(value) - first) / width
+        return start + (stop - start) * ((scale(value) - first) / width)
 
     if log:
         stride = math.ceil(width / 5)
