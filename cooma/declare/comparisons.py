@@ -80,6 +80,9 @@ def _difference(a: Any, b: Any) -> Any:
                 return as_float(a) - as_float(b)
         except TypeError:
             pass
+        for side in filter(callable, (a, b)):
+            name = getattr(side, "__name__", side)
+            raise ModelError(f"it compares the method {name} itself. Call it: {name}().") from None
         raise ModelError(
             f"{a!r} and {b!r} cannot be subtracted. Compare numbers, arrays, dates or durations, "
             f"or return a bool."

@@ -1,6 +1,7 @@
 """The base class of problems and of their parts."""
 
 import functools
+import itertools
 import reprlib
 import threading
 from collections.abc import Callable, Iterator
@@ -9,15 +10,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler
 from pydantic_core import CoreSchema
 
-from cooma.declare.errors import OpenVariableError
+from cooma.declare.errors import ModelError, OpenVariableError
 from cooma.declare.limits import LimitsError
-from cooma.declare.variable import OPEN, annotation_of, holds_list, variables_of
+from cooma.declare.variable import OPEN, annotation_of, holds_list, var, variables_of
 
 
 class _OpenReads(threading.local):
     count = 0
 
 
+_serials = itertools.count(1)
 open_reads = _OpenReads()
 """Counts reads of open variables, even those whose error was swallowed."""
 
@@ -31,12 +33,14 @@ class Model(BaseModel):
 
     model_config = ConfigDict(extra="forbid", populate_by_name=True, arbitrary_types_allowed=True)
     __cooma_vectorized__: ClassVar[bool] = False
+    __cooma_serial__: ClassVar[int] = 0
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
     def __init_subclass__(cls, vectorized: bool | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
+        cls.__cooma_serial__ = next(_serials)
         if vectorized is not None:
             cls.__cooma_vectorized__ = vectorized
 
@@ -46,6 +50,9 @@ class Model(BaseModel):
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         super().__pydantic_init_subclass__(**options)
+        for name, info in cls.model_fields.items():
+            if info.default is var:
+                raise ModelError(f"{cls.__name__}.{name}: var must be called. Write var().")
         if unwrapped(cls.model_post_init) is cls.model_post_init:
             cls.model_post_init = _opening(cls.model_post_init)  # type: ignore[method-assign]
 
@@ -54,6 +61,9 @@ class Model(BaseModel):
         for validator in cls.__pydantic_decorators__.model_validators.values():
             if validator.info.mode == "after" and unwrapped(validator.func) is validator.func:
                 validator.func = _waiting(validator.func)
+        for check in cls.__pydantic_decorators__.field_validators.values():
+            if check.info.mode == "after" and unwrapped(check.func) is check.func:
+                check.func = _waiting_for_field(check.func)
         return handler(source)
 
     if not TYPE_CHECKING:
@@ -85,6 +95,20 @@ class Model(BaseModel):
         return super().__repr__()
 
 
+def neighbours(cls: type) -> dict[str, type]:
+    """The models that were defined in the same function as `cls`, in the same call of it."""
+    scope, serial = cls.__qualname__.rpartition(".")[0], getattr(cls, "__cooma_serial__", 0)
+    found, pending = [], [Model]
+    while pending:
+        other = pending.pop()
+        pending += other.__subclasses__()
+        if (other.__module__, other.__qualname__.rpartition(".")[0]) == (cls.__module__, scope):
+            found.append(other)
+    # A forward reference means the next class of that name, which therefore comes last.
+    found.sort(key=lambda c: (c.__cooma_serial__ >= serial, -abs(c.__cooma_serial__ - serial)))
+    return {other.__name__: other for other in found}
+
+
 def unwrapped(function: Callable[..., Any]) -> Callable[..., Any]:
     """A validator or `model_post_init` as its author wrote it, which does not wait."""
     # `functools.wraps` copies attributes, so the note names the wrapper that it belongs to.
@@ -101,6 +125,26 @@ def _waiting(validator: Callable[..., Any]) -> Callable[..., Any]:
             return self
 
     waiting.__cooma_wraps__ = waiting, validator  # type: ignore[attr-defined]
+    return waiting
+
+
+def waited_fields(validator: Callable[..., Any]) -> set[str]:
+    """The given fields whose validator met an open variable, and so has yet to pass."""
+    return getattr(validator, "__cooma_waited__", set())
+
+
+def _waiting_for_field(validator: Callable[..., Any]) -> Callable[..., Any]:
+    waited: set[str] = set()
+
+    @functools.wraps(validator)
+    def waiting(value: Any, *info: Any) -> Any:
+        try:
+            return validator(value, *info)
+        except OpenVariableError:
+            waited.update(about.field_name for about in info)
+            return value
+
+    waiting.__dict__.update(__cooma_wraps__=(waiting, validator), __cooma_waited__=waited)
     return waiting
 
 

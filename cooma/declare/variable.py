@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from pydantic.fields import FieldInfo
 
 from cooma.declare.annotations import Unwrapped, is_subclass, unwrap
-from cooma.declare.errors import OptionError, suggestion
+from cooma.declare.errors import OpenVariableError, OptionError, suggestion
 from cooma.declare.limits import Limits
 from cooma.declare.settings import Attribute, Pool
 
@@ -24,6 +24,15 @@ LISTS = (list, tuple, Sequence)
 class _Open:
     def __repr__(self) -> str:
         return "<open>"
+
+    def _refuse(self, *_: object) -> Any:
+        raise OpenVariableError("This is an open variable: it has no value yet.")
+
+    # A field validator may find it in `info.data`, and must then wait instead of failing.
+    __lt__ = __le__ = __gt__ = __ge__ = __add__ = __radd__ = __sub__ = __rsub__ = _refuse
+    __mul__ = __rmul__ = __truediv__ = __rtruediv__ = __floordiv__ = __rfloordiv__ = _refuse
+    __mod__ = __rmod__ = __pow__ = __rpow__ = __neg__ = __abs__ = __float__ = __index__ = _refuse
+    __iter__ = __len__ = __getitem__ = __getattr__ = _refuse
 
 
 OPEN: Any = _Open()

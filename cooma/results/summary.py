@@ -37,7 +37,7 @@ def verdict(result: "Result[Any]") -> str:
     if not result.feasible:
         return "No feasible solution was found. This one violates least."
     if result.objective_name is None:
-        return "Found a feasible solution."
+        return "Found a feasible solution. There is no objective to improve."
     return f"Best found: {result.objective_name} = {brief(result.objective)} (feasible)"
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Protocol
 
-from cooma.declare.errors import EvaluationError, ModelError
+from cooma.declare.errors import EvaluationError, ModelError, OpenVariableError
 from cooma.space.batching import Batcher, is_vectorized
 from cooma.space.candidates import Batch, Links, Member
 from cooma.space.genes import Floats
@@ -101,6 +101,13 @@ class Local:
             return failed(f"{_title(layout, rule)} {error}")
         except ModelError as error:
             raise ModelError(f"{_title(layout, rule)}: {error}") from None
+        except OpenVariableError as error:
+            raise ModelError(
+                f"{_title(layout, rule)} reads {str(error).partition(' ')[0]} on an object that "
+                f"is not being filled in. Reach it through the solution's own fields, held in "
+                f"lists, dicts or models; a rule of a pooled member cannot read its parent's "
+                f"variables, so put that on the parent."
+            ) from error
         except self._catch as error:
             return failed(f"{_title(layout, rule)} raised {type(error).__name__}: {error}")
         except Exception as error:

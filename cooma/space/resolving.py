@@ -8,7 +8,7 @@ from pydantic import BaseModel, PydanticUndefinedAnnotation
 
 from cooma.declare.errors import ModelError, OpenVariableError, suggestion
 from cooma.declare.limits import Limits, LimitsError, short
-from cooma.declare.model import Model
+from cooma.declare.model import Model, neighbours
 from cooma.declare.variable import Variable, implied_variables, needs_data, variables_of
 from cooma.space.objects import Place
 
@@ -119,7 +119,7 @@ def complete(cls: type[BaseModel], known: Iterable[type] = ()) -> None:
     """Resolve a class's forward references, also to classes that were met elsewhere."""
     if cls.__pydantic_complete__:
         return
-    names = {other.__name__: other for other in known}
+    names = neighbours(cls) | {other.__name__: other for other in known}
     try:
         cls.model_rebuild(_types_namespace=names)
     except PydanticUndefinedAnnotation as error:

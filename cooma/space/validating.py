@@ -7,9 +7,10 @@ from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model, field_validator
 
+from cooma.declare.annotations import Unwrapped
 from cooma.declare.array import Array
-from cooma.declare.model import unwrapped
-from cooma.declare.variable import Variable
+from cooma.declare.model import unwrapped, waited_fields
+from cooma.declare.variable import Variable, annotation_of
 from cooma.space.objects import field_values
 
 _INFO = SimpleNamespace(context=None, config=None, mode="python", data=None, field_name=None)
@@ -42,12 +43,13 @@ class Validation:
         self._field_validators = [
             (validator, shared)
             for validator in decorators.field_validators.values()
-            if (shared := [n for n in names if {n, "*"} & set(validator.info.fields)])
+            if (shared := _still_to_check(validator, names))
         ]
         self._guarded = {name for _, shared in self._field_validators for name in shared} | {
             name
             for name in names
             if _has_validator((cls.model_fields[name].annotation, *cls.model_fields[name].metadata))
+            or _limits_text(annotation_of(cls.model_fields[name]))
         }
         self._model_validators = [
             (name, _caller(unwrapped(validator.func), validator.info.mode))
@@ -69,7 +71,7 @@ class Validation:
             first = error.errors()[0]
             name = str(first["loc"][0]).removeprefix("f_")
             raise RejectedError(name, first["msg"].removeprefix("Value error, ")) from None
-        for name in self._guarded:
+        for name in self._guarded.intersection(self._names):
             values[name] = checked.__dict__[name]
 
     def check_model(self, instance: BaseModel) -> None:
@@ -103,11 +105,23 @@ class Validation:
         return self._stand_in
 
 
+def _still_to_check(validator: Any, names: Collection[str]) -> list[str]:
+    """The fields of a validator that are filled in, or that had to wait for those."""
+    filled = [name for name in names if {name, "*"} & set(validator.info.fields)]
+    return list(dict.fromkeys([*filled, *sorted(waited_fields(validator.func))]))
+
+
+def _limits_text(annotation: Unwrapped) -> bool:
+    return str in annotation.members and not all(
+        isinstance(m, Variable) for m in annotation.metadata
+    )
+
+
 def _has_validator(parts: tuple[Any, ...]) -> bool:
     """Whether an annotation, at any depth, holds a check that a domain does not stand for."""
     return any(
         (hasattr(part, "func") and part not in get_args(Array))
-        or getattr(part, "max_digits", None) is not None
+        or any(getattr(part, rule, None) is not None for rule in ("max_digits", "pattern"))
         or _has_validator((*get_args(part), *_metadata(part)))
         for part in parts
     )

@@ -318,3 +318,53 @@ def test_box():
     assert result.best.x == pytest.approx([1.5, 4], abs=0.01)
     with pytest.raises(cooma.ModelError, match="box"):
         cooma.box([0, 0], [1, 1, 1])
+
+
+def test_a_validator_of_a_given_field_waits_for_an_open_one():
+    class Range(Model):
+        low: int = var(ge=0, le=9)
+        high: int
+
+        @field_validator("high")
+        @classmethod
+        def above(cls, value, info):
+            if value <= info.data["low"]:
+                raise ValueError("high must be above low")
+            return value
+
+    assert solve(Range(high=5), maximize=lambda r: r.low).best.low == 4
+
+
+def test_rules_on_text_narrow_the_choices():
+    class Code(Model):
+        text: Annotated[str, Field(max_length=2)] = var(among=["a", "ab", "abc"])
+
+    assert solve(Code, maximize=lambda c: len(c.text)).best.text == "ab"
+
+
+def test_forward_references_between_classes_made_in_a_function():
+    def make(limit):
+        class Row(Model):
+            seats: list["Seat"] = var(size=2)
+
+        class Seat(Model):
+            width: int = var(ge=0, le=limit)
+
+        return Row, Seat
+
+    made = [make(3), make(5)]
+    widths = [solve(row, maximize=lambda r: r.seats[0].width).objective for row, _ in made]
+    assert widths == [3, 5]
+
+
+def test_usual_slips_are_named():
+    with pytest.raises(cooma.ModelError, match=r"Switch\.on: .*var\(\)"):
+
+        class Switch(Model):
+            on: bool = var
+
+    stray = Plate()
+    with pytest.raises(cooma.ModelError, match=r"reads Plate\.width on an object that is not"):
+        solve(Plate, minimize=lambda p: stray.width)
+    with pytest.raises(cooma.ModelError, match=r"Call it: worth\(\)"):
+        solve(Plate, constraints=lambda p: cooma.at_most(p.worth, 3))
