@@ -1,50 +1,71 @@
-"""The commands and their exit codes."""
+"""The commands and their options."""
 
 import inspect
 import io
 import sys
-import traceback
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
-from importlib.metadata import version
+from contextlib import nullcontext
+from importlib.metadata import EntryPoint, version
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from cooma.cli.loading import load_problem, ready_made
-from cooma.declare.errors import CoomaError, EvaluationError, InfeasibleWarning
+from cooma.cli.loading import Inputs, load_problem
+from cooma.cli.outputs import check_outputs, write_output
+from cooma.cli.targets import ready_made
+from cooma.cli.terminal import (
+    INFEASIBLE,
+    INTERRUPTED,
+    reporting,
+    say,
+    show,
+    show_json,
+    stdout_kept_clean,
+)
+from cooma.declare.errors import CoomaError
 from cooma.results.description import describe
+from cooma.results.result import Result
 from cooma.results.summary import printable
 from cooma.run.solve import solve
 from cooma.run.strategies import known_strategies
 from cooma.space.compiling import compile_problem
-from cooma.space.scorer import StopReason
 
-INFEASIBLE, BAD_INPUT, INTERRUPTED = 1, 2, 130
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
+def _option(panel: str, form: str, text: str) -> Any:
+    """An option from its form in the manual, such as `--seed N`."""
+    flag, _, metavar = form.partition(" ")
+    return typer.Option(flag, metavar=metavar or None, help=text, rich_help_panel=panel)
+
+
+Texts = list[str] | None
 ModelName = Annotated[
     str,
     typer.Argument(metavar="MODEL", help="file.py:Name, package.module:Name or a ready-made name."),
 ]
-Data = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="The model's fields, as JSON or TOML.")
+Data = Annotated[Path | None, _option("Data", "--data FILE", "The fields, as JSON or TOML.")]
+Tables = Annotated[Texts, _option("Data", "--table FIELD=FILE", "A list, from CSV, TSV or xlsx.")]
+Settings = Annotated[Texts, _option("Data", "--set FIELD=VALUE", "One field's value.")]
+Columns = Annotated[
+    Texts, _option("Data", "--column FIELD.ATTRIBUTE=HEADER", "The column that holds an attribute.")
 ]
-Tables = Annotated[
-    list[str] | None,
-    typer.Option("--table", metavar="FIELD=FILE", help="Fill a list from a table."),
-]
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="FIELD=VALUE", help="Give one field a value.")
+Sheets = Annotated[Texts, _option("Data", "--sheet FIELD=NAME", "The sheet of a workbook.")]
+Encoding = Annotated[str | None, _option("Data", "--encoding NAME", "Such as cp1250.")]
+Mark = Annotated[str | None, _option("Data", "--decimal .|,", "The tables' decimal mark.")]
+DateOrder = Annotated[
+    str | None, _option("Data", "--date-order dmy|mdy|ymd", "How to read 01/02/2024.")
 ]
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"cooma {version('cooma')}")
+        show(f"cooma {version('cooma')}")
         raise typer.Exit
 
 
@@ -64,89 +85,120 @@ def solve_command(
     data: Data = None,
     tables: Tables = None,
     settings: Settings = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
-    strategy: Annotated[str, typer.Option(metavar="NAME", help="See `cooma list`.")] = "auto",
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Fix the result.")] = None,
-    solutions: Annotated[int, typer.Option(metavar="N", help="Distinct solutions wanted.")] = 1,
+    columns: Columns = None,
+    sheets: Sheets = None,
+    encoding: Encoding = None,
+    decimal: Mark = None,
+    date_order: DateOrder = None,
+    strategy: Annotated[str, _option("Search", "--strategy NAME", "See `cooma list`.")] = "auto",
+    seed: Annotated[int | None, _option("Search", "--seed N", "Fix the result.")] = None,
+    solutions: Annotated[int, _option("Search", "--solutions N", "Distinct solutions wanted.")] = 1,
     target: Annotated[
-        float | None, typer.Option(metavar="X", help="Stop at this objective.")
+        float | None, _option("Search", "--target X", "Stop at this objective.")
     ] = None,
     max_evaluations: Annotated[
-        int | None, typer.Option(metavar="N", help="Search this many.")
+        float | None, _option("Search", "--max-evaluations N", "Search for this many scorings.")
     ] = None,
-    max_time: Annotated[float | None, typer.Option(metavar="S", help="Search this long.")] = None,
+    max_time: Annotated[
+        float | None, _option("Search", "--max-time S", "Search for this many seconds.")
+    ] = None,
+    workers: Annotated[
+        str, _option("Search", "--workers N|ADDRESS", "Processes, or a Dask scheduler.")
+    ] = "1",
+    timeout: Annotated[
+        float | None, _option("Search", "--timeout S", "Fail a scoring that takes longer.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, _option("Search", "--checkpoint FILE", "Keep the run here, and resume it.")
+    ] = None,
+    as_json: Annotated[bool, _option("Output", "--json", "Print the result as JSON.")] = False,
+    output: Annotated[
+        Path | None, _option("Output", "--output FILE", "Write the solution as .csv or .json.")
+    ] = None,
+    report: Annotated[
+        Path | None, _option("Output", "--report FILE", "Write a page, as .html.")
+    ] = None,
 ) -> None:
     """Solve a model. Exit status: 0 feasible, 1 not, 2 bad input, 130 interrupted."""
+    inputs = Inputs(data, tables, settings, columns, sheets, encoding, decimal, date_order)
     with reporting():
-        # What the user's code prints must not end up inside the JSON.
-        with redirect_stdout(sys.stderr if as_json else sys.stdout):
-            result = solve(
-                load_problem(model, data, tables or [], settings or []),
-                strategy=strategy,
-                seed=seed,
-                solutions=solutions,
-                target=target,
-                max_evaluations=max_evaluations,
-                max_time=max_time,
-            )
-        print(result.to_json() if as_json else result)
-    if result.stop_reason == StopReason.interrupted:
+        written = {"--checkpoint": checkpoint, "--output": output, "--report": report}
+        check_outputs(written, inputs.files())
+        result = None
+        try:
+            with stdout_kept_clean() if as_json else nullcontext():
+                result = solve(
+                    load_problem(model, inputs),
+                    strategy=strategy,
+                    seed=seed,
+                    solutions=solutions,
+                    target=target,
+                    max_evaluations=max_evaluations,  # type: ignore[arg-type]  # 1e5 will do.
+                    max_time=max_time,
+                    workers=int(workers) if workers.lstrip("+-").isdecimal() else workers,
+                    timeout=timeout,
+                    checkpoint=checkpoint,
+                )
+                if output:
+                    write_output(result, output, decimal)
+                if report:
+                    result.report(report)
+        except CoomaError as error:
+            result = result or getattr(error, "result", None)
+            raise
+        finally:
+            # However it ends, the work of a long run is not lost.
+            if result is not None:
+                _show_result(result, as_json)
+        if output and not result.feasible:
+            say(f"Note: {output} holds the solution that violates least. It is not feasible.")
+    if result.stop_reason == "interrupted":
         raise typer.Exit(INTERRUPTED)
     raise typer.Exit(0 if result.feasible else INFEASIBLE)
 
 
+def _show_result(result: Result[Any], as_json: bool) -> None:
+    if as_json:
+        show_json(result.to_json())
+    else:
+        show(str(result))
+
+
 @app.command("describe")
 def describe_command(
-    model: ModelName, data: Data = None, tables: Tables = None, settings: Settings = None
+    model: ModelName,
+    data: Data = None,
+    tables: Tables = None,
+    settings: Settings = None,
+    columns: Columns = None,
+    sheets: Sheets = None,
+    encoding: Encoding = None,
+    decimal: Mark = None,
+    date_order: DateOrder = None,
 ) -> None:
     """Show a model's variables, constraints and pool hierarchy."""
+    inputs = Inputs(data, tables, settings, columns, sheets, encoding, decimal, date_order)
     with reporting():
-        print(describe(compile_problem(load_problem(model, data, tables or [], settings or []))))
+        show(describe(compile_problem(load_problem(model, inputs))))
 
 
 @app.command("list")
 def list_command() -> None:
     """List the ready-made models and the strategies."""
-    models = {name: _headline(point) for name, point in ready_made().items()}
-    strategies = known_strategies()
-    width = max(map(len, (*models, *strategies)))
-    for title, entries in (("Models", models), ("\nStrategies", strategies)):
-        print(title)
-        for name, headline in entries.items():
-            print(printable(f"  {name:<{width}}  {headline}"))
+    with reporting():
+        models = {name: _headline(point) for name, point in ready_made().items()}
+        strategies = known_strategies()
+        width = max(map(len, (*models, *strategies)))
+        for title, entries in (("Models", models), ("\nStrategies", strategies)):
+            lines = [f"  {name:<{width}}  {headline}" for name, headline in entries.items()]
+            show(printable("\n".join([title, *lines])))
 
 
-def _headline(point: Any) -> str:
+def _headline(point: EntryPoint) -> str:
     try:
         return (inspect.getdoc(point.load()) or "").partition("\n")[0]
     except Exception as error:  # One broken plug-in should not hide the others.
         return f"(cannot be loaded: {error})"
-
-
-@contextmanager
-def reporting() -> Iterator[None]:
-    """Turn warnings and errors into plain lines on standard error, and errors into exit codes."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InfeasibleWarning)  # The result itself says so.
-        warnings.showwarning = lambda message, *_, **__: _say(f"Note: {message}")
-        try:
-            yield
-        except KeyboardInterrupt:
-            _say("Interrupted before there was a result.")
-            raise typer.Exit(INTERRUPTED) from None
-        except CoomaError as error:
-            _say(f"Error: {error}")
-            if isinstance(error, EvaluationError) and error.__cause__ is not None:
-                _say("".join(traceback.format_tb(error.__cause__.__traceback__)[1:]).rstrip())
-            raise typer.Exit(BAD_INPUT) from None
-        except Exception:
-            # Python would exit with 1, which here means that nothing feasible was found.
-            _say(traceback.format_exc().rstrip())
-            raise typer.Exit(BAD_INPUT) from None
-
-
-def _say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
 
 
 def main() -> None:

@@ -1,194 +1,95 @@
-"""Reading JSON and TOML documents as objects, with `$ref` and `$type`."""
+"""Reading JSON and TOML files."""
 
 import json
+import re
 import tomllib
-from collections.abc import Iterator
+from collections import Counter
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from cooma.declare.errors import DataError, refuses_unknown_options
+from cooma.tables.files import check_encoding, decoded, noting, quoted, read_bytes
+from cooma.tables.workbook import is_workbook
 
-from cooma.declare.annotations import unwrap
-from cooma.declare.errors import DataError, suggestion
-from cooma.space.copying import blank
-from cooma.space.resolving import complete
-
-Pointer = tuple[str, ...]
+MOST_DEPTH = 200
+# TOML's parser takes quadratic time over such a key, before its depth could be measured.
+_LONG_KEY = re.compile(rf"""^[ \t\[]*(?:[\w "'-]++\.){{{MOST_DEPTH}}}""", re.MULTILINE)
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls")
 
 
-def read_document(path: Path) -> dict[str, Any]:
+@refuses_unknown_options
+def read_document(path: Path, *, encoding: str | None = None) -> dict[str, Any]:
     """The fields in a JSON or TOML file. A saved result stands for its `best`."""
+    check_encoding(encoding)
+    content = read_bytes(path)
+    if is_workbook(content) or path.suffix.lower() in _TABLES:
+        raise DataError(f"{path}: --data takes JSON or TOML. Give a table as --table FIELD={path}.")
+    with noting() as notes:
+        text = decoded(content, path, encoding, notes)
+    if not text.strip():
+        raise DataError(f"{path}: it is empty. It should hold the model's fields.")
+    too_deep = DataError(f"{path}: it is nested deeper than the limit of {MOST_DEPTH} levels.")
     try:
-        text = path.read_text(encoding="utf-8-sig")
-        data = tomllib.loads(text) if path.suffix.lower() == ".toml" else json.loads(text)
-    except OSError as error:
-        raise DataError(f"{path}: {error.strerror}.") from None
-    except (ValueError, RecursionError) as error:
-        raise DataError(f"{path}: {error}.") from None
+        data = _parsed(text, path)
+    except RecursionError:
+        raise too_deep from None
     if not isinstance(data, dict):
         raise DataError(f"{path}: the top level must be an object with the model's fields.")
-    is_result = {"best", "stop_reason", "evaluations"} <= data.keys()
+    if _is_too_deep(data):
+        raise too_deep
+    is_result = {"stop_reason", "evaluations"} <= data.keys() and isinstance(data.get("best"), dict)
     return data["best"] if is_result else data
 
 
-def build(cls: type[BaseModel], data: dict[str, Any], source: str) -> BaseModel:
-    """The object that `data` describes. Its values may also be objects already.
-
-    Args:
-        source: Where the data came from, for messages.
-    """
-    instance: BaseModel = _Builder(cls, data, source).value(data, cls, ())
-    return instance
-
-
-class _Builder:
-    def __init__(self, cls: type[BaseModel], data: dict[str, Any], source: str) -> None:
-        self._cls = cls
-        self._data = data
-        self._source = source
-        self._made: dict[Pointer, BaseModel] = {}
-
-    def value(self, data: Any, annotation: Any, at: Pointer) -> Any:
-        if isinstance(data, dict) and "$ref" in data:
-            return self._referred(data["$ref"], at)
-        if isinstance(data, dict) and (cls := self._class(data, annotation, at)):
-            return self._object(cls, data, at)
-        if isinstance(data, dict):
-            return {
-                key: self.value(item, _item(annotation, key), (*at, key))
-                for key, item in data.items()
-            }
-        if isinstance(data, list):
-            return [
-                self.value(item, _item(annotation, str(place)), (*at, str(place)))
-                for place, item in enumerate(data)
-            ]
-        return data
-
-    def _object(self, cls: type[BaseModel], data: dict[str, Any], at: Pointer) -> BaseModel:
-        if at in self._made:
-            return self._made[at]
-        # It exists before its fields do, so that they can refer back to it.
-        instance = self._made[at] = blank(cls, {})
-        values = {
-            key: self.value(item, _field(cls, key), (*at, key))
-            for key, item in data.items()
-            if key != "$type"
-        }
-        try:
-            cls.__pydantic_validator__.validate_python(values, self_instance=instance, by_name=True)
-        except ValidationError as error:
-            faults = [_fault(cls, at, fault) for fault in error.errors()[:10]]
-            raise DataError("\n".join(f"{self._source}: {fault}" for fault in faults)) from None
-        return instance
-
-    def _class(self, data: dict[str, Any], annotation: Any, at: Pointer) -> type[BaseModel] | None:
-        declared = unwrap(annotation).models
-        for cls in declared:
-            complete(cls, [self._cls])
-        if "$type" in data:
-            bases = declared or _classes_in(self._cls, set())
-            known = {cls.__name__: cls for base in bases for cls in _family(base)}
-            if (name := str(data["$type"])) not in known:
-                raise self._error(at, f"there is no class {name!r} here.{suggestion(name, known)}")
-            return known[name]
-        if len(declared) < 2:
-            return declared[0] if declared else None
-        fitting = [cls for cls in declared if all(_field(cls, key) is not None for key in data)]
-        if len(fitting) == 1:
-            return fitting[0]
-        if any("$ref" in str(item) for item in data.values()) or not _tagged(declared):
-            names = ", ".join(cls.__name__ for cls in declared)
-            raise self._error(at, f'its class is not clear. Add "$type", one of: {names}.')
-        return None
-
-    def _referred(self, reference: Any, at: Pointer) -> Any:
-        steps = str(reference).split("/")
-        data, annotation = self._data, self._cls
-        pointer: Pointer = ()
-        try:
-            if steps.pop(0) != "#":
-                raise KeyError(reference)
-            for step in (step.replace("~1", "/").replace("~0", "~") for step in steps):
-                cls = self._class(data, annotation, pointer) if isinstance(data, dict) else None
-                annotation = _field(cls, step) if cls else _item(annotation, step)
-                data = data[int(step) if isinstance(data, list) and step.isdigit() else step]
-                pointer = (*pointer, step)
-        except (LookupError, TypeError):
-            mend = 'Write the path from the top, as in "#/rooms/2".'
-            raise self._error(at, f"$ref {reference!r} leads nowhere. {mend}") from None
-        if isinstance(data, BaseModel):
-            return data
-        if not isinstance(data, dict) or not (cls := self._class(data, annotation, pointer)):
-            raise self._error(at, f"$ref {reference!r} must lead to an object of the model.")
-        if "$ref" in data:
-            raise self._error(at, f"$ref {reference!r} leads to another $ref. Point at the object.")
-        return self._object(cls, data, pointer)
-
-    def _error(self, at: Pointer, message: str) -> DataError:
-        return DataError(f"{self._source}: {_path(at)}: {message}")
+def _parsed(text: str, path: Path) -> Any:
+    suffix = path.suffix.lower()
+    if suffix in (".yaml", ".yml"):
+        raise DataError(f"{path}: YAML is not read. Write the data as JSON or TOML.")
+    is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
+    if not is_json and _LONG_KEY.search(text):
+        raise RecursionError
+    text = re.sub(r"\r\n?", "\n", text)
+    try:
+        return json.loads(text, object_pairs_hook=_once_each) if is_json else tomllib.loads(text)
+    except json.JSONDecodeError as error:
+        raise DataError(
+            f"{path}, line {error.lineno}, column {error.colno}: it is not valid JSON. "
+            f"{_mistake(error)}."
+        ) from None
+    except tomllib.TOMLDecodeError as error:
+        raise DataError(f"{path}: it is not valid TOML. {error}.") from None
+    except ValueError as error:
+        raise DataError(f"{path}: {str(error).partition(';')[0]}.") from None
 
 
-def _fault(cls: type[BaseModel], at: Pointer, fault: Any) -> str:
-    where = _path((*at, *map(str, fault["loc"])))
-    if fault["type"] == "extra_forbidden":
-        hint = suggestion(str(fault["loc"][-1]), cls.model_fields)
-        return f"{where}: {cls.__name__} has no such field.{hint}"
-    if fault["type"] == "missing":
-        return f"{where}: {cls.__name__} needs a value for it."
-    return f"{where}: {fault['msg'].removeprefix('Value error, ').rstrip('.')}."
+def _mistake(error: json.JSONDecodeError) -> str:
+    """What JSON forbids though people write it, or else the parser's own words."""
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if after.startswith(("//", "/*", "#")):
+        return "JSON has no comments: remove this one, or use TOML"
+    if before.endswith(",") and after.startswith(("]", "}")):
+        return "Remove the comma before this bracket"
+    if after.startswith(("'", "\u201c", "\u201d", "\u201e")):
+        return 'Put text and keys in straight double quotes, "like this"'
+    if after.startswith(("True", "False", "None")):
+        return "Write true, false and null in this way"
+    return error.msg.removesuffix(" at").removesuffix(" starting") if after else "It ends too early"
 
 
-def _path(at: Pointer) -> str:
-    text = "".join(f"[{step}]" if step.isdigit() else f".{step}" for step in at)
-    return text.removeprefix(".") or "the top level"
+def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(data := dict(pairs)) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"an object has the key {quoted(key)} twice. Keep one of them")
+    return data
 
 
-def _field(cls: type[BaseModel], key: str) -> Any:
-    """The annotation of the field that goes by this name or alias, or None."""
-    for name, info in cls.model_fields.items():
-        if key in (
-            name,
-            info.alias,
-            *getattr(info.validation_alias, "choices", [info.validation_alias]),
-        ):
-            return info.annotation
-    return None
-
-
-def _item(annotation: Any, key: str) -> Any:
-    """The annotation of one item of a container."""
-    kind = unwrap(annotation)
-    arguments = [argument for argument in get_args(kind.sole) if argument is not ...]
-    if kind.origin is tuple and len(arguments) > 1:
-        return arguments[int(key)] if key.isdigit() and int(key) < len(arguments) else Any
-    return arguments[-1] if arguments else Any
-
-
-def _tagged(classes: tuple[type[BaseModel], ...]) -> bool:
-    """Whether each class has a Literal field, by which pydantic can tell them apart."""
-    return all(
-        any("Literal" in str(info.annotation) for info in cls.model_fields.values())
-        for cls in classes
-    )
-
-
-def _family(cls: type[BaseModel]) -> Iterator[type[BaseModel]]:
-    yield cls
-    for subclass in cls.__subclasses__():
-        yield from _family(subclass)
-
-
-def _classes_in(annotation: Any, seen: set[type]) -> list[type[BaseModel]]:
-    """The pydantic classes that an annotation names, and those that their fields name."""
-    found = []
-    kind = unwrap(annotation)
-    for cls in kind.models:
-        if cls not in seen:
-            seen.add(cls)
-            found.append(cls)
-            for info in cls.model_fields.values():
-                found += _classes_in(info.annotation, seen)
-    for argument in (argument for member in kind.members for argument in get_args(member)):
-        found += _classes_in(argument, seen)
-    return found
+def _is_too_deep(data: Any) -> bool:
+    level = [data]
+    for _ in range(MOST_DEPTH):
+        level = [
+            item
+            for holder in level
+            for item in (holder.values() if isinstance(holder, dict) else holder)
+            if isinstance(item, dict | list)
+        ]
+    return bool(level)

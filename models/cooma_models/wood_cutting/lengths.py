@@ -52,9 +52,20 @@ def converted(length: Decimal, unit: UnitName, to: UnitName) -> Decimal:
     return _decimal(Fraction(length) * MILLIMETRES[unit] / MILLIMETRES[to])
 
 
-def shown(length: Decimal, unit: str | None = None) -> str:
-    """A length for reading, to the six decimals that a 64th needs."""
-    return f"{round(length, 6).normalize():f} {unit or ''}".rstrip()
+def rounded(length: Decimal) -> Decimal:
+    """To the six decimals that a 64th needs, without trailing zeros."""
+    return Decimal(f"{round(length, 6).normalize():f}")
+
+
+def figure(length: Decimal, unit: str | None) -> str:
+    """The number as a tape shows it: in inches with a fraction, if it falls on a 64th."""
+    if unit == "in" and length % 1 and not length * 64 % 1:
+        return f"{int(length) or ''} {Fraction(length % 1)}".lstrip()
+    return f"{rounded(length):f}"
+
+
+def shown(length: Decimal, unit: str | None) -> str:
+    return f"{figure(length, unit)} {unit or ''}".rstrip()
 
 
 def _decimal(exact: Fraction) -> Decimal:
@@ -89,10 +100,19 @@ def _length(value: Any, as_decimal: ValidatorFunctionWrapHandler, info: Validati
     length, unit = _parsed(value) if isinstance(value, str) else (as_decimal(value), None)
     if not 0 <= length < _LONGEST:
         raise ValueError(f"a length must be from 0 to {_LONGEST:,}")
-    if unit := unit or unit_named(header_unit(info)):
+    if unit := unit or (info.data or {}).get("unit") or unit_named(header_unit(info)):
         length = Stated(length)
         length.unit = unit
     return length
+
+
+def _unit(word: Any) -> UnitName:
+    if unit := unit_named(str(word)):
+        return unit
+    raise ValueError(
+        "the unit must be mm, cm, m, in or ft. A column of that name that means something else "
+        "is left out as with --column parts.unit="
+    )
 
 
 def header_unit(info: ValidationInfo) -> str:
@@ -102,4 +122,4 @@ def header_unit(info: ValidationInfo) -> str:
 
 
 Length = Annotated[Decimal, WrapValidator(_length)]
-Unit = Annotated[UnitName, BeforeValidator(lambda word: unit_named(str(word)) or word)]
+Unit = Annotated[UnitName, BeforeValidator(_unit)]

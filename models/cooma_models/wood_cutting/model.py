@@ -42,8 +42,10 @@ class WoodCutting(Model):
 
     boards: list[Board] = Field(default_factory=list)
     parts: list[Part] = Field(default_factory=list)
-    kerf: Length = Field(Decimal(0), description="The width of the saw's cut.")
-    unit: Unit | None = Field(None, description="The unit of the plan, and of bare numbers.")
+    kerf: Length = Field(default=Decimal(0), description="The width of the saw's cut.")
+    unit: Unit | None = Field(
+        default=None, description="The unit of the plan, and of bare numbers."
+    )
     cuts: list[Pattern] = var(
         max_length=lambda plan: sum(part.quantity for part in plan.parts),
         templates=lambda p: [Pattern(board=b, parts=p.parts, kerf=p.kerf) for b in p.boards],

@@ -98,8 +98,9 @@ def _assumed(
     source, units = next(item for item in sources.items() if item[1])
     if len(units) > 1:
         raise ValueError(
-            f"some {title} have no unit, and the {source} are in {' and '.join(map(_word, units))}. "
-            f"Write their unit, or give it as with --set unit={units[0]}"
+            f"some {title} have no unit, and the {source} are in "
+            f"{' and '.join(map(_word, units))}. Write their unit, "
+            f"or give it as with --set unit={units[0]}"
         )
     _note(
         f"Lengths of {title} without a unit are assumed to be in {_word(units[0])}, like the "

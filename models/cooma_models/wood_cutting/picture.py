@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from html import escape
 from typing import TYPE_CHECKING
 
-from cooma_models.wood_cutting.lengths import shown
+from cooma_models.wood_cutting.lengths import figure
 from cooma_models.wood_cutting.pieces import Part
 from cooma_models.wood_cutting.sheet import Batch, batches, board_title, total
 
@@ -37,13 +37,15 @@ def drawing(plan: "WoodCutting") -> str:
             shapes.append(_text(_MARGIN, y, line, 'font-weight="bold"'))
         shapes += _bar(batch, float(plan.kerf), scale, y + 6, fills)
         y += 6 + _BAR
-        for line in _wrapped(f"{pieces};  offcut\u00a0{shown(batch.offcut, plan.unit)}"):
+        for line in _wrapped(f"{pieces};  {_unbroken(batch.ending())}"):
             y += _LINE
             shapes.append(_text(_MARGIN, y, line, f'fill="{_GREY}"'))
         y += 14
     shapes.append(_text(_MARGIN, y + _LINE, total(plan, found), 'font-weight="bold"'))
+    height = y + _LINE + 8
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {y + _LINE + 8}" '
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {height}" '
+        f'width="{_WIDTH}" height="{height}" '
         f'role="img" aria-label="Cutting plan" font-family="sans-serif" font-size="13" '
         f'fill="{_INK}">{"".join(shapes)}</svg>'
     )
@@ -56,15 +58,16 @@ def _bar(batch: Batch, kerf: float, scale: float, y: int, fills: dict[Part, str]
     x = float(_MARGIN)
     for n, part in batch.pieces:
         width, step = float(part.length) * scale, (float(part.length) + kerf) * scale
-        size = shown(part.length)
+        size = figure(part.length, part.unit)
         if width < _NARROWEST:
             n, width, step, size = 1, width + (n - 1) * step, n * step, f"{n} \u00d7 {size}"
         for _ in range(n):
             yield _box(x, y, width, fills[part])
             yield from _label(x, y, width, size, part.name)
             x += step
-    if batch.offcut:
-        yield from _label(x, y, _MARGIN + whole - x, shown(batch.offcut), "offcut", _GREY)
+    if batch.offcut > 0:
+        size = figure(batch.offcut, batch.board.unit)
+        yield from _label(x, y, _MARGIN + whole - x, size, "offcut", _GREY)
 
 
 def _label(
@@ -74,7 +77,7 @@ def _label(
     middle, style = x + width / 2, f'text-anchor="middle" fill="{ink}"'
     room = int((width - 4) / _LETTER)
     if len(size) > room:
-        if width >= 12 and len(size) <= 6:
+        if width >= 10 and len(size) <= 7:
             turned = f'transform="rotate(-90 {middle:.1f} {y + _BAR / 2})" font-size="10"'
             yield _text(middle, y + _BAR / 2 + 3.5, size, f"{style} {turned}")
     elif name and room >= min(len(name), 6):
@@ -98,8 +101,8 @@ def _text(x: float, y: float, text: str, style: str) -> str:
     return f'<text x="{x:.1f}" y="{y}" {style}>{escape(legible)}</text>'
 
 
-def _unbroken(part: Part) -> str:
-    return str(part).replace(" ", "\u00a0")
+def _unbroken(words: object) -> str:
+    return str(words).replace(" ", "\u00a0")
 
 
 def _wrapped(text: str) -> list[str]:

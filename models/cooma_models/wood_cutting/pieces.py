@@ -14,10 +14,12 @@ _COUNTS = ("quantity", "qty", "count", "pcs", "pieces", "copies")
 class Piece(Model):
     model_config = ConfigDict(coerce_numbers_to_str=True, str_strip_whitespace=True)
 
-    length: Length
-    unit: Unit | None = None
-    name: str | None = Field(None, validation_alias=AliasChoices("name", "label", "part", "piece"))
+    name: str | None = Field(
+        default=None, validation_alias=AliasChoices("name", "label", "part", "piece")
+    )
     material: str | None = None
+    unit: Unit | None = None
+    length: Length
 
     def model_post_init(self, context: Any, /) -> None:
         if isinstance(self.length, Stated):
@@ -31,7 +33,7 @@ class Piece(Model):
 class Part(Piece):
     """A length that is wanted. Without a material, it may be cut from any board."""
 
-    quantity: int = Field(1, ge=0, validation_alias=AliasChoices(*_COUNTS))
+    quantity: int = Field(default=1, ge=0, validation_alias=AliasChoices(*_COUNTS))
 
 
 class Board(Piece):
@@ -44,7 +46,9 @@ class Board(Piece):
         validation_alias=AliasChoices("price", "cost", "unit_price", "unit_cost"),
     )
     stock: int | None = Field(
-        None, ge=0, validation_alias=AliasChoices("stock", "in_stock", "available", *_COUNTS)
+        default=None,
+        ge=0,
+        validation_alias=AliasChoices("stock", "in_stock", "available", *_COUNTS),
     )
     """How many there are. None is as many as it takes."""
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
-from cooma_models.wood_cutting.lengths import shown
+from cooma_models.wood_cutting.lengths import rounded, shown
 from cooma_models.wood_cutting.pieces import Board, Part
 
 if TYPE_CHECKING:
@@ -20,7 +20,11 @@ class Batch(NamedTuple):
     pieces: list[tuple[int, Part]]
     """How many of which part each board gives, longest first."""
     offcut: Decimal
-    """What is left of each board after the last cut."""
+    """What is left of each board after the last cut. Negative if the pieces do not fit."""
+
+    def ending(self) -> str:
+        word = "offcut" if self.offcut >= 0 else "TOO LONG by"
+        return f"{word} {shown(abs(self.offcut), self.board.unit)}"
 
 
 def batches(plan: "WoodCutting") -> list[Batch]:
@@ -36,7 +40,9 @@ def batches(plan: "WoodCutting") -> list[Batch]:
         if times and pieces:
             pieces.sort(key=lambda piece: -piece[1].length)
             left = board.length - sum(n * (part.length + plan.kerf) for n, part in pieces)
-            found.append(Batch(times, board, pieces, max(left, Decimal(0))))
+            # The last cut may take less than a whole kerf, or not be needed.
+            offcut = left if left > 0 else min(left + plan.kerf, Decimal(0))
+            found.append(Batch(times, board, pieces, offcut))
     place = {board: number for number, board in enumerate(plan.boards)}
     return sorted(found, key=lambda batch: (place[batch.board], -batch.times, batch.offcut))
 
@@ -69,7 +75,7 @@ def total(plan: "WoodCutting", found: list[Batch]) -> str:
     bought = sum(batch.times * batch.board.length for batch in found)
     used = sum(batch.times * n * part.length for batch in found for n, part in batch.pieces)
     text = f"Total: {counted(boards, 'board')}, {counted(pieces, 'piece')}, cost {cost:.10g}"
-    if bought:
+    if bought and used <= bought:
         text += f", waste {1 - used / bought:.1%}"
     return text + (f", kerf {shown(plan.kerf, plan.unit)}" if plan.kerf else "")
 
@@ -85,8 +91,7 @@ def summary(plan: "WoodCutting") -> str:
         lines.append(f"{taken} of {board_title(board)}, at {board.price:.10g} each")
         for batch in own:
             pattern = " + ".join(f"{n} x {part}" for n, part in batch.pieces)
-            offcut = shown(batch.offcut, plan.unit)
-            lines.append(f"  {batch.times:>{width},} cut as {pattern}, offcut {offcut}")
+            lines.append(f"  {batch.times:>{width},} cut as {pattern}, {batch.ending()}")
     if spare := len(plan.cuts) - sum(batch.times for batch in found):
         lines.append(f"Left out: {counted(spare, 'board')} that gave only surplus pieces")
     return "\n".join([*lines, total(plan, found)])
@@ -105,7 +110,7 @@ def table(plan: "WoodCutting") -> list[dict[str, object]]:
             "part_length": part.length,
             "per_board": n,
             "pieces": n * batch.times,
-            "offcut": Decimal(shown(batch.offcut)),
+            "offcut": rounded(batch.offcut),
             "unit": plan.unit,
         }
         for number, batch in enumerate(batches(plan), start=1)
