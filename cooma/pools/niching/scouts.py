@@ -109,11 +109,15 @@ class Hops:
     def __init__(self, ground: Ground) -> None:
         self._ground = ground
         self._rng = ground.job.rng
+        self._waiting: list[Site] = []
 
     def explore(self) -> Work[Member | None]:
         ground = self._ground
         if not ground.optima.ranked:
             return None
+        if self._waiting:
+            seeds = ground.optima.unexplained([self._waiting.pop()])
+            return (yield from ground.descender.follow(seeds[0].member, REACH)) if seeds else None
         origin = self._good(ground.optima.ranked)
         seeds = self._other_forms(origin) if self._rng.random() < 0.4 else []
         if not seeds:
@@ -124,8 +128,18 @@ class Hops:
             return None
         # How a seed scores before its descent says something, but not everything.
         seed = by_rank(seeds)[0] if self._rng.random() < 0.7 else seeds[0]
+        self._waiting = [s for s in by_rank(seeds)[::-1] if s is not seed and self._is_sure(s)]
         distance = math.dist(seed.point, origin.point) if seed.form == origin.form else math.inf
         return (yield from ground.descender.follow(seed.member, _reach(distance)))
+
+    def _is_sure(self, seed: Site) -> bool:
+        """Whether a seed earns a place among the wanted optima even before its descent."""
+        member, bar = seed.member, self._ground.optima.bar
+        return (
+            not member.penalty
+            and member.cost < bar
+            and (bar < math.inf or ties(self._ground, member))
+        )
 
     def _good(self, ranked: list[Site]) -> Site:
         count = min(len(ranked), self._ground.job.solutions)

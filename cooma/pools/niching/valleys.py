@@ -17,6 +17,7 @@ BRIEF, FAIR, THOROUGH = 2, 3, len(_STOPS)
 
 _SAME = 1e-6
 _COST_NOISE = 1e-10
+_LAG_NOISE = 1e-6
 _PENALTY_NOISE = 1e-9
 _REPEATS = 8
 _DEVIATIONS = 6
@@ -52,7 +53,10 @@ class Valleys:
     def tolerance(self, cost: float) -> float:
         """The largest difference from this cost that means nothing."""
         rounding = 16 * math.ulp(cost) if math.isfinite(cost) else 0.0
-        return _COST_NOISE * self._job.scorer.trace.stall.spread + rounding + self.noise
+        best, spread = self._job.scorer.best, self._job.scorer.trace.stall.spread
+        # The last digits of a runner-up are not worth what they cost on a rugged slope.
+        behind = 0.0 if best is None or best.penalty else min(max(cost - best.cost, 0), spread)
+        return _COST_NOISE * spread + _LAG_NOISE * behind + rounding + self.noise
 
     def gains(self, new: Member, old: Member) -> bool:
         """Whether a member is really better than another."""
