@@ -4,6 +4,7 @@ import json
 import os
 import re
 import sys
+import sysconfig
 import traceback
 import warnings
 from collections.abc import Iterator
@@ -90,7 +91,9 @@ def _say_where(error: BaseException) -> None:
     frames = traceback.extract_tb(error.__traceback__)[1:]
     ours = [number for number, frame in enumerate(frames) if frame.filename.startswith(_OURS)]
     theirs = [frame for frame in frames[min(ours, default=0) :] if not _is_machinery(frame)]
-    lines = traceback.format_list(theirs or frames)
+    libraries = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
+    is_theirs = any(not frame.filename.startswith(libraries) for frame in theirs)
+    lines = traceback.format_list(theirs if is_theirs else frames)
     # An error from a worker brings its traceback as a note.
     if text := "\n".join(["".join(lines).rstrip(), *getattr(error, "__notes__", ())]).strip("\n"):
         say(text)

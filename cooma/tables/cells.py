@@ -57,11 +57,12 @@ def converters(
     Args:
         usual_mark: The decimal mark that the kind of file implies, or "".
     """
-    marks = {
-        name: numbers.shown_marks(column.cells, whole=column.number is int)
-        for name, column in columns.items()
-        if column.number
-    }
+    marks = {name: numbers.shown_marks(c.cells) for name, c in columns.items() if c.number}
+    if not any(marks.values()):
+        whole = {name: c for name, c in columns.items() if c.number is int}
+        marks |= {name: numbers.marks_of_integers(c.cells) for name, c in whole.items()}
+        # Points between thousands are too rare in such a file to be taken on a hint.
+        marks = {name: found - {","} if usual_mark else found for name, found in marks.items()}
     orders = {name: dates.shown_orders(c.cells) for name, c in columns.items() if c.is_date}
     all_marks, all_orders = set().union(*marks.values()), set().union(*orders.values())
     made: dict[str, Converter] = {}

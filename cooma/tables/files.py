@@ -26,6 +26,7 @@ _MARKS = (
 )
 _LATIN_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
 _OTHER_PAGES = ("cp1251", "cp932", "gb18030")
+_GERMANIC = set("äöüßåæøÄÖÜÅÆØ€".encode("cp1252"))
 _SAMPLE = 200_000
 _BINARY = re.compile("[\x00-\x06]")
 
@@ -138,8 +139,9 @@ def _code_page(data: bytes) -> str | None:
     """The likeliest common code page. A short file says little, so cp1252 wins if it can."""
     lines = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE]
     # In a Latin script, accented letters stand among plain ones.
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", lines)))
-    is_latin = 3 * in_runs < len(re.findall(rb"[\x80-\xff]", lines))
+    high = b"".join(re.findall(rb"[\x80-\xff]+", lines))
+    words = re.findall(rb"(?<![a-z\x80-\xff])[\x80-\xff]{3,}+(?![a-z])", lines)
+    is_latin = 3 * sum(map(len, words)) < len(high) or set(high) <= _GERMANIC
     readable = {}
     for page in _LATIN_PAGES if is_latin else (*_OTHER_PAGES, "cp1252"):
         with suppress(UnicodeDecodeError):
@@ -161,9 +163,9 @@ def _oddities(text: str) -> int:
     """How much stands inside words that seldom does: signs, capitals and the rarest letters."""
     count = 0
     for match in re.finditer(r"(?<=[^\W\d_])[^\x00-\x7f](?=[^\W\d_])", text):
-        sign, before = match[0], text[match.start() - 1]
+        before, sign, after = text[match.start() - 1 : match.end() + 1]
         if sign.isalpha():
-            count += 2 * (sign.isupper() and before.islower()) + (sign in "źťÿ")
+            count += 2 * (sign.isupper() and not (before + after).isupper()) + (sign in "źťÿ")
         elif sign not in "\u00a0\u00b4\u00b7\u2013\u2014\u2019":
             count += 2
     return count

@@ -1,7 +1,7 @@
 """Numbers with either decimal mark, thousands separators, currency signs and percentages."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterator
 from decimal import Decimal
 
 from cooma.tables.grid import Stored
@@ -29,24 +29,19 @@ _TO_ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in b"+,-.01234567
 _LONGEST = 400
 
 
-def shown_marks(cells: Iterable[str], *, whole: bool) -> set[str]:
-    """The decimal marks that a column's cells prove. `whole` says that it holds integers."""
-    shown, open_to_both, ungrouped = set(), [], False
-    for cell in cells:
-        if cell.isdigit():
-            ungrouped = True
-        elif not isinstance(cell, Stored) and len(cell) <= _LONGEST:
-            for match in _NUMERAL.finditer(cell.translate(_TO_ASCII)):
-                marks = _possible(match)
-                if len(marks) == 1:
-                    shown.add(marks)
-                elif marks and _is_marked(match[0]):
-                    open_to_both.append(match[0])
-    # An integer has no fraction, and a column with three decimals has them in every row.
-    return shown or {
-        "." if "," in numeral else ","
-        for numeral in open_to_both
-        if whole and (ungrouped or not numeral.endswith("000"))
+def shown_marks(cells: list[str]) -> set[str]:
+    """The decimal marks that a column's cells prove."""
+    return {marks for marks in map(_possible, _marked_numerals(cells)) if len(marks) == 1}
+
+
+def marks_of_integers(cells: list[str]) -> set[str]:
+    """The decimal marks that a column suggests by holding integers."""
+    # `1,000` may be 1 in a column with three decimals, but those would be in every row.
+    ungrouped = any(map(str.isdigit, cells))
+    return {
+        "." if "," in match[0] else ","
+        for match in _marked_numerals(cells)
+        if len(_possible(match)) > 1 and (ungrouped or not match[0].endswith("000"))
     }
 
 
@@ -77,6 +72,14 @@ def plain_number(cell: str, marks: set[str], unit: str, kind: type, *, stated: b
 
 def is_number(cell: str) -> bool:
     return bool(_NUMERAL.fullmatch(cell.removeprefix("-")))
+
+
+def _marked_numerals(cells: list[str]) -> Iterator[re.Match[str]]:
+    for cell in cells:
+        if _is_marked(text := cell[:_LONGEST].translate(_TO_ASCII)) and not isinstance(
+            cell, Stored
+        ):
+            yield from (match for match in _NUMERAL.finditer(text) if _is_marked(match[0]))
 
 
 def _is_marked(numeral: str) -> bool:

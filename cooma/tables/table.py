@@ -76,7 +76,8 @@ class Table:
             )
             for name, place in self._places.items()
         }
-        convert = converters(columns, decimal, date_order, "." if self._separator == "," else "")
+        has_commas = self._separator == "," and len(self._header.titles) > 1
+        convert = converters(columns, decimal, date_order, "." if has_commas else "")
         units = {name: column.unit for name, column in columns.items() if column.unit}
         blank = {
             name: None

@@ -91,6 +91,7 @@ def test_a_duration_takes_the_unit_of_its_header(column):
         (float, ["1.125"], {"separator": ","}, 1.125),
         (float, ["1.125", "2,5"], {"separator": ","}, 1125),
         (int, ["1,000", "25"], {}, 1000),
+        (int, ["1.000", "25"], {"separator": ","}, 1),
         (int, ["1,000", "1200,000"], {}, 1),
         (date, ["01/02/2024", "13/02/2024"], {}, date(2024, 2, 1)),
         (date, ["01/02/2024", "02/13/2024"], {}, date(2024, 1, 2)),
@@ -111,6 +112,11 @@ def test_another_column_settles_the_decimal_mark(write):
 
     [board] = read_table(Board, write([["length", "price"], ["2.400", "9,95"]]))
     assert (board.length, board.price) == (2400, 9.95)
+
+
+def test_a_single_column_says_nothing_of_its_decimal_mark(write):
+    with pytest.raises(DataError, match="ambiguous"):
+        read_table(create_model("Row", value=(float, ...)), write([["value"], ["1.200"], ["800"]]))
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,9 @@ def test_one_column_of_decimal_commas_is_not_split(read):
     ("name", "page"),
     [
         ("Tür", "cp1252"),
+        ("äöü", "cp1252"),
+        ("Länge", "mac_roman"),
+        ("Tür", "cp850"),
         ("Größe à 5 €", "cp1252"),
         ("Étagère côté", "cp1252"),
         ("Полка верхняя", "cp1251"),

@@ -87,7 +87,9 @@ def test_decimals_fractions_and_mixed_units_fit_exactly():
 
 def test_stated_units_are_converted_in_copies():
     board = Board(length="2.4 m")
-    order = WoodCutting(boards=[board, Board(length="8'", price=7)], parts=[Part(length="60 cm")])
+    boards = [board, Board(length="8'", price=7)]
+    with pytest.warns(UserWarning, match="no price, so their length counts as one: 2.4 m"):
+        order = WoodCutting(boards=boards, parts=[Part(length="60 cm")])
     assert [(b.length, b.price) for b in order.boards] == [(240, 240), (Decimal("243.84"), 7)]
     assert (order.unit, board.length, board.unit) == ("cm", Decimal("2.4"), "m")
 
@@ -201,6 +203,9 @@ def test_a_table_gives_its_unit_in_the_header_or_the_cell(tmp_path):
     assert [part.unit for part in cooma.read_table(Part, tmp_path / "a.csv")] == ["in", "mm", "m"]
     (tmp_path / "b.csv").write_text("length,Price (EUR/m)\n4,2\n")
     with pytest.raises(cooma.DataError, match="whole board"):
+        cooma.read_table(Board, tmp_path / "b.csv")
+    (tmp_path / "b.csv").write_text("Length (yd)\n4\n")
+    with pytest.raises(cooma.DataError, match="not yd"):
         cooma.read_table(Board, tmp_path / "b.csv")
 
 

@@ -23,6 +23,8 @@ _SPELLINGS: dict[UnitName, str] = {
     "ft": "ft|foot|feet|'",
     "m": "m|met(?:er|re)s?|\u043c",
 }
+_KNOWN = "mm, cm, m, in or ft"
+_OTHER_UNITS = "yds?|yards?|dm|km|mi"
 _PLACES = 9
 _LONGEST = 10**12
 _LONGEST_TEXT = 60
@@ -103,6 +105,8 @@ def _length(value: Any, as_decimal: ValidatorFunctionWrapHandler, info: Validati
     if unit := unit or (info.data or {}).get("unit") or unit_named(header_unit(info)):
         length = Stated(length)
         length.unit = unit
+    elif re.fullmatch(_OTHER_UNITS, header_unit(info).lower()):
+        raise ValueError(f"the unit must be {_KNOWN}, not {header_unit(info)}")
     return length
 
 
@@ -110,7 +114,7 @@ def _unit(word: Any) -> UnitName:
     if unit := unit_named(str(word)):
         return unit
     raise ValueError(
-        "the unit must be mm, cm, m, in or ft. A column of that name that means something else "
+        f"the unit must be {_KNOWN}. A column of that name that means something else "
         "is left out as with --column parts.unit="
     )
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import compress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from cooma_models.wood_cutting.lengths import MILLIMETRES, Stated, UnitName, converted, shown
@@ -28,7 +29,10 @@ def prepare(plan: "WoodCutting") -> None:
             )
     plan.boards = _without_zeros("boards", plan.boards, "stock")
     plan.parts = _without_zeros("parts", plan.parts, "quantity")
+    unpriced = ["price" not in board.model_fields_set for board in plan.boards]
     _settle_units(plan)
+    if any(unpriced) and not all(unpriced):
+        _price_by_length(plan, unpriced)
     if faults := [fault for part in plan.parts if (fault := _obstacle(part, plan.boards))]:
         raise ValueError(_listed(faults, ";\n  "))
     if "cuts" in given:
@@ -120,6 +124,16 @@ def _in_unit(piece: P, bare: UnitName, unit: UnitName) -> P:
         if isinstance(piece, Board) and "price" not in piece.model_fields_set:
             changes["price"] = float(changes["length"])
     return piece.model_copy(update=changes)
+
+
+def _price_by_length(plan: "WoodCutting", unpriced: list[bool]) -> None:
+    """Beside real prices, a length is most likely a cell that was left empty by mistake."""
+    names = _listed([str(board) for board in compress(plan.boards, unpriced)], ", ")
+    _note(f"Some boards have no price, so their length counts as one: {names}. Write 0 if free.")
+    plan.boards = [
+        board.model_copy(update={"price": board.price}) if is_unpriced else board
+        for board, is_unpriced in zip(plan.boards, unpriced, strict=True)
+    ]
 
 
 def _obstacle(part: Part, boards: list[Board]) -> str | None:

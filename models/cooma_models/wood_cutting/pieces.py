@@ -19,7 +19,7 @@ class Piece(Model):
     )
     material: str | None = None
     unit: Unit | None = None
-    length: Length
+    length: Length = Field(validation_alias=AliasChoices("length", "len", "cut_length"))
 
     def model_post_init(self, context: Any, /) -> None:
         if isinstance(self.length, Stated):
