@@ -190,9 +190,9 @@ def test_the_picture_is_to_scale_and_keeps_names_as_text():
         parts=[Part(length=250, quantity=4, name=name)],
     )
     svg = ElementTree.fromstring(cut(order, (0, [3]), (1, [2])).cooma_picture())
-    widths = [float(box.get("width")) for box in svg.findall("{*}rect")]
+    widths = [float(box.get("width")) for box in svg.findall(".//{*}rect")]
     assert sorted(round(1000 * width / max(widths)) for width in widths) == [250] * 4 + [500, 1000]
-    assert [text.text for text in svg.findall("{*}text")].count("<b>& ") == 4
+    assert [text.text for text in svg.findall(".//{*}text")].count("<b>& ") == 4
 
 
 def test_a_table_gives_its_unit_in_the_header_or_the_cell(tmp_path):

@@ -17,38 +17,57 @@ _LETTER = 7.2
 """A generous width for one character, since a drawing cannot measure its text."""
 _NARROWEST = 3
 """Pieces narrower than this would blur into their outlines, so they are drawn as one block."""
+_BOLD = 'font-weight="bold"'
 _INK, _GREY = "#1c1917", "#57534e"
 # Pale enough for black labels, also from a printer without colour.
 _FILLS = ("#f5d9a8", "#bfdcef", "#c9e4bd", "#f3c6c0", "#d9cdec", "#f4eeaa", "#b9e3dc", "#e3d0c0")
 
 
 def drawing(plan: "WoodCutting") -> str:
-    """One SVG, with all boards on one scale."""
+    """One SVG, with all boards on one scale and a band for each pattern."""
     found = batches(plan)
     longest = max((batch.board.length for batch in found), default=1)
     scale = (_WIDTH - 2 * _MARGIN) / float(longest)
     fills = {part: _FILLS[index % len(_FILLS)] for index, part in enumerate(plan.parts)}
-    shapes, y = [], 0
-    for number, batch in enumerate(found, start=1):
-        heading = f"Pattern {number}: {batch.times:,} \u00d7 board {board_title(batch.board)}"
-        pieces = ",  ".join(f"{n}\u00a0\u00d7\u00a0{_unbroken(part)}" for n, part in batch.pieces)
-        for line in _wrapped(heading):
-            y += _LINE
-            shapes.append(_text(_MARGIN, y, line, 'font-weight="bold"'))
-        shapes += _bar(batch, float(plan.kerf), scale, y + 6, fills)
-        y += 6 + _BAR
-        for line in _wrapped(f"{pieces};  {_unbroken(batch.ending())}"):
-            y += _LINE
-            shapes.append(_text(_MARGIN, y, line, f'fill="{_GREY}"'))
-        y += 14
-    shapes.append(_text(_MARGIN, y + _LINE, total(plan, found), 'font-weight="bold"'))
-    height = y + _LINE + 8
+    bands = [
+        _pattern(number, batch, float(plan.kerf), scale, fills)
+        for number, batch in enumerate(found, start=1)
+    ]
+    bands.append((_LINE + 8, _text(_MARGIN, _LINE, total(plan, found), _BOLD)))
+    shapes, top = [], 0
+    for height, content in bands:
+        # The report lets a printed page end between bands, and never through a board.
+        shapes.append(f'<svg class="band" y="{top}" {_frame(height)}>{content}</svg>')
+        top += height
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {height}" '
-        f'width="{_WIDTH}" height="{height}" '
-        f'role="img" aria-label="Cutting plan" font-family="sans-serif" font-size="13" '
-        f'fill="{_INK}">{"".join(shapes)}</svg>'
+        f'<svg xmlns="http://www.w3.org/2000/svg" {_frame(top)} role="img" '
+        f'aria-label="Cutting plan">{"".join(shapes)}</svg>'
     )
+
+
+def _frame(height: int) -> str:
+    return (
+        f'viewBox="0 0 {_WIDTH} {height}" width="{_WIDTH}" height="{height}" '
+        f'font-family="sans-serif" font-size="13" fill="{_INK}"'
+    )
+
+
+def _pattern(
+    number: int, batch: Batch, kerf: float, scale: float, fills: dict[Part, str]
+) -> tuple[int, str]:
+    """The height and the shapes of a heading, a board, and the list of its pieces."""
+    heading = f"Pattern {number}: {batch.times:,} \u00d7 board {board_title(batch.board)}"
+    pieces = ", ".join(_unbroken(f"{n} \u00d7 {part}") for n, part in batch.pieces)
+    shapes, y = [], 0
+    for line in _wrapped(heading):
+        y += _LINE
+        shapes.append(_text(_MARGIN, y, line, _BOLD))
+    shapes += _bar(batch, kerf, scale, y + 6, fills)
+    y += 6 + _BAR
+    for line in _wrapped(f"{pieces}; {_unbroken(batch.ending())}"):
+        y += _LINE
+        shapes.append(_text(_MARGIN, y, line, f'fill="{_GREY}"'))
+    return y + 14, "".join(shapes)
 
 
 def _bar(batch: Batch, kerf: float, scale: float, y: int, fills: dict[Part, str]) -> Iterator[str]:
@@ -101,8 +120,8 @@ def _text(x: float, y: float, text: str, style: str) -> str:
     return f'<text x="{x:.1f}" y="{y}" {style}>{escape(legible)}</text>'
 
 
-def _unbroken(words: object) -> str:
-    return str(words).replace(" ", "\u00a0")
+def _unbroken(words: str) -> str:
+    return words.replace(" ", "\u00a0")
 
 
 def _wrapped(text: str) -> list[str]:
