@@ -43,6 +43,14 @@ class Cooma(Settings):
     """With `solutions` above 1, look for separate local optima."""
     discrete_moves: bool = True
     """Search choices, orders and pooled lists by local moves."""
+    differences: bool = True
+    """Replicate by differences between objects, with rates that follow success (SHADE)."""
+    refinement: bool = True
+    """Descend from promising objects along the slopes of their floats (SLSQP)."""
+    cma: bool = True
+    """Sample from a Gaussian that learns how the variables interact (CMA-ES)."""
+    sweeps: bool = True
+    """Try the best object with one variable at a time spread over its whole range."""
 
     @classmethod
     def published(cls, **options: Any) -> Self:
@@ -55,5 +63,13 @@ class Cooma(Settings):
         return list((_presets() | self.presets).values())
 
 
-_ADDITIONS: tuple[str, ...] = ("pricing", "niching", "discrete_moves")
+_ADDITIONS: tuple[str, ...] = (
+    "pricing",
+    "niching",
+    "discrete_moves",
+    "differences",
+    "refinement",
+    "cma",
+    "sweeps",
+)
 """The switches of everything that is not in the publication."""

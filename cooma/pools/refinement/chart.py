@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cooma.space.candidates import Batch, Links, Member, Scores, ranking
-from cooma.space.genes import Bools, Floats, Ints
+from cooma.space.genes import Bools, Floats, Genes, Ints
 from cooma.space.job import Job
 from cooma.space.layout import Layout
 from cooma.space.reading import Reading
@@ -63,6 +63,7 @@ class Chart:
         origin: The member's own point.
         steps: For each axis, the width of one whole value, or 0 for a float.
         unordered: The axes that are choices with no order.
+        distinct: The axes that are whole values in a list without repeats.
         grain: For each axis, the spacing of floating-point numbers on it.
     """
 
@@ -84,6 +85,7 @@ class Chart:
         values = np.concatenate([(g.upper - g.lower + 1)[c] for _, g, c in parts])
         self.steps: Floats = np.where(whole, 1 / values, 0.0)
         self.unordered: Bools = np.concatenate([g.categorical[c] for _, g, c in parts])
+        self.distinct: Bools = whole & np.concatenate([_distinct(g)[c] for _, g, c in parts])
         largest = np.maximum(np.abs(self._low), np.abs(self._low + self._span))
         self.grain: Floats = np.spacing(largest) / self._span
 
@@ -186,3 +188,10 @@ class Chart:
     def at_origin(self) -> list[Reading]:
         """`Charted.readings` of the origin, without scoring it again."""
         return [self.member.reading, *self._readings(self._top)[:-1]]
+
+
+def _distinct(genes: Genes) -> Bools:
+    distinct = np.zeros(genes.size, dtype=bool)
+    for strand in genes.strands:
+        distinct[strand.start : strand.stop] |= strand.distinct
+    return distinct

@@ -1,5 +1,6 @@
 """The cost and the constraint rows round a solution, as smooth functions with slopes."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -10,14 +11,14 @@ from cooma.pools.refinement.chart import Chart
 from cooma.space.genes import Bools, Floats
 from cooma.space.reading import ROW_KINDS, Reading, Row
 
-_FORWARD_STEP = 2e-8
-_CENTRAL_STEP = 1e-6
+_LEAST_STEP = 1e-8
+_LONGEST_STEP = 1e-3
 _BATCH_CELLS = 500_000
 """Differences are scored in batches of at most this many numbers, which bounds their memory."""
 
 
-class SpentError(Exception):
-    """The allowance of evaluations is used up."""
+class GivenUpError(Exception):
+    """The descent has used up its evaluations, or is not worth any more of them."""
 
 
 class Surface:
@@ -35,9 +36,19 @@ class Surface:
     """
 
     def __init__(
-        self, chart: Chart, allowance: float, scoring: Callable[[], AbstractContextManager[None]]
+        self,
+        chart: Chart,
+        allowance: float,
+        spread: float,
+        scoring: Callable[[], AbstractContextManager[None]],
     ) -> None:
-        """`scoring` makes the context in which the user's code runs."""
+        """Take the chart's member as the start.
+
+        Args:
+            spread: How much costs differ over the cube, or 0 if that is not known.
+            scoring: Makes the context in which the user's code runs.
+        """
+        self._spread = spread or math.inf
         self.chart = chart
         self.best, self.best_point = chart.member, chart.origin
         self.allowance = allowance
@@ -74,8 +85,9 @@ class Surface:
         if np.isnan(centre[0]):
             return slopes.T
         if len(point) * (1 + self.central) > self.allowance:
-            raise SpentError
-        least = _CENTRAL_STEP if self.central else _FORWARD_STEP
+            raise GivenUpError
+        least = max(_LEAST_STEP, math.sqrt(_rounding(float(centre[0])) / self._spread))
+        least = min(least, _LONGEST_STEP)
         size = np.clip(np.sqrt(self.chart.grain), least, 0.25)
         step = np.where(point + size > 1, -size, size)
         everywhere = np.ones(len(point), dtype=bool)
@@ -104,7 +116,7 @@ class Surface:
 
     def _score(self, points: Floats) -> Floats:
         if len(points) > self.allowance:
-            raise SpentError
+            raise GivenUpError
         self.allowance -= len(points)
         with self._scoring():
             charted = self.chart.score(points)
@@ -125,6 +137,12 @@ class Surface:
                 return [np.nan] * self._width
             vector += gaps
         return vector
+
+
+def _rounding(cost: float) -> float:
+    """The rounding error of a cost, which is much larger if it was computed in single precision."""
+    is_single = float(np.float32(cost)) == cost and not (16 * cost).is_integer()
+    return math.ulp(cost) * (2**29 if is_single else 1)
 
 
 def _aligned(reading: Reading, marks: tuple[int, ...]) -> tuple[float, ...] | None:
