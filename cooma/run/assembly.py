@@ -40,9 +40,10 @@ def assemble(
         archive.verify(meter, Scorer(space, local, Budget(), cache=False))
     if not seed_was_given and (latest := archive.journal.latest_search()):
         plan = replace(plan, seed=int(latest.seed))
+    stated = {name: getattr(plan.settings, name) for name in plan.settings.model_fields_set}
     settings = {
         "strategy": type(plan.settings).__name__,
-        "options": digest_of(plan.settings),
+        "options": digest_of(stated),
         "starts": digest_of(plan.starts),
         "solutions": plan.solutions,
         "cache": bool(plan.cache),

@@ -26,6 +26,8 @@ _SAMPLE = 15
 
 
 class Archive:
+    """The open journal of one space, whose candidates it can bring back."""
+
     def __init__(self, path: Any, space: Space) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise OptionError(f"checkpoint must be a file's path, as 'run.db', not {short(path)}.")

@@ -19,7 +19,6 @@ from cooma.space.space import Space
 PATIENCE = 0.1
 """The longest that a crew waits for news, so that limits and Ctrl-C are noticed."""
 _CHUNK_SECONDS = 0.02
-_CHEAP_SECONDS = 0.0005
 _MEMORY = 0.8
 
 
@@ -35,11 +34,15 @@ class Chunk:
 class Crew(Protocol):
     """Some workers."""
 
+    overhead: float
+    """Roughly the seconds that the way there and back adds to a chunk."""
+
     @property
     def width(self) -> int:
         """How many chunks can be worked on at a time."""
 
-    def has_room(self) -> bool: ...
+    def has_room(self, waiting: int) -> bool:
+        """Whether it can take a chunk now, with so many rows waiting."""
 
     def give(self, chunk: Chunk) -> None: ...
 
@@ -77,7 +80,7 @@ class Dispatcher:
         if not (layout.objective or layout.constraints or checked):
             return True
         # Templates of one class cost much the same, so a class is timed and not each of them.
-        cheap = self._seconds_each.get(id(type(layout.top)), math.inf) < _CHEAP_SECONDS
+        cheap = self._seconds_each.get(id(type(layout.top)), math.inf) < self._crew.overhead
         return cheap and not self._guards_members
 
     def _note(self, layout: Layout, count: int, seconds: float) -> None:
@@ -95,7 +98,7 @@ class Dispatcher:
     def _shared_out(self, layout: Layout, batch: Batch, keys: list[bytes]) -> Arrivals:
         work = _Round(len(batch))
         while work.unfinished():
-            while work.waiting and self._crew.has_room():
+            while work.waiting and self._crew.has_room(len(work.waiting)):
                 rows = work.next_rows(self._chunk_size(layout, len(batch)))
                 form = chunk_form(layout, batch.take(rows), [keys[row] for row in rows])
                 work.out.append(Chunk(form, rows, is_vectorized(layout)))

@@ -23,6 +23,8 @@ class Borrowed:
     Tasks go without the problem. When a worker says that it lacks it, the next few carry it.
     """
 
+    overhead = 0.001
+
     def __init__(self, parcel: Parcel, executor: Any) -> None:
         self._parcel = parcel
         self._executor = executor
@@ -38,7 +40,7 @@ class Borrowed:
         # The standard executors and loky's tell their size. Others show it as they answer.
         return getattr(self._executor, "_max_workers", None) or 2 * max(1, len(self._met))
 
-    def has_room(self) -> bool:
+    def has_room(self, waiting: int) -> bool:
         return len(self._out) < self.width
 
     def give(self, chunk: Chunk) -> None:
@@ -89,16 +91,17 @@ class Borrowed:
 class Cluster(Borrowed):
     """A Dask client. Its scheduler replaces dead workers and tries their tasks again."""
 
+    overhead = 0.01
+
     def __init__(self, parcel: Parcel, client: Any) -> None:
         packed = parcel.packed
+        super().__init__(parcel, client)
         try:
-            # Workers that join later ask for the problem as those of an executor do.
             self._threads = sum(client.nthreads().values())
-            super().__init__(parcel, client)
+            # Workers that join later ask for the problem as those of an executor do.
             client.run(lodge, self._token, packed)
         except Exception as error:
-            if hasattr(self, "_token"):
-                evict(self._token)
+            evict(self._token)
             raise _broken(error) from error
 
     @property

@@ -25,6 +25,7 @@ class _Lodger:
 
 
 _lodgers: dict[str, _Lodger] = {}
+_loading = threading.Lock()
 
 
 class Answer(NamedTuple):
@@ -64,6 +65,3 @@ def work(token: str, chunk: bytes, packed: Packed | None) -> Answer:
                 lodger.problem, lodger.benches[thread] = loaded
     replies = list(lodger.benches[thread].replies(chunk))
     return Answer(worker, replies if lodger.home == os.getpid() else list(map(wire_form, replies)))
-
-
-_loading = threading.Lock()

@@ -1,24 +1,33 @@
 """The problem as it travels to a worker, once."""
 
+import dataclasses
 import io
 import pickle
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import cloudpickle
 from pydantic import BaseModel
 
+from cooma.declare import model, variable
 from cooma.declare.errors import ModelError
-from cooma.declare.model import Model, open_reads
+from cooma.declare.model import Model
 from cooma.run.fingerprint import fingerprint
 from cooma.run.options import Order
 from cooma.run.workers.replies import Unloadable
 from cooma.space.objects import field_values, joined, survey
 from cooma.space.space import Space
+
+_SINGLETONS = {
+    id(getattr(module, name)): (module, name)
+    for module, name in ((model, "open_reads"), (variable, "OPEN"), (dataclasses, "MISSING"))
+}
+"""What a class that goes by value refers to, and must not be given a copy of."""
+_MEMOISED = type(lru_cache(len))
 
 
 class Packed(NamedTuple):
@@ -112,9 +121,13 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self.hollow: list[Model] = []
 
     def reducer_override(self, value: Any) -> Any:
-        if value is open_reads:  # The hooks of a class that goes by value refer to it.
-            return "open_reads"
+        if id(value) in _SINGLETONS:
+            return getattr, _SINGLETONS[id(value)]
         kind: Any = type(value)
+        if kind is cached_property:  # Before Python 3.12 it holds a lock.
+            return cached_property, (value.func,), {"attrname": value.attrname}
+        if kind is _MEMOISED and not _is_importable(value):
+            return _memoised, (value.__wrapped__, value.cache_parameters()), vars(value)
         if issubclass(kind, Model) and kind.__hash__ is object.__hash__:
             # Filled in afterwards, as rows that refer to each other would exhaust the stack.
             self.hollow.append(value)
@@ -135,6 +148,15 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 class _ShallowPickler(_Pickler):
     def reducer_override(self, value: Any) -> Any:
         return (tuple, ()) if isinstance(value, BaseModel) else super().reducer_override(value)
+
+
+def _memoised(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
+
+
+def _is_importable(function: Any) -> bool:
+    by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    return function.__module__ not in by_value and "<" not in function.__qualname__
 
 
 def _dumps(value: Any) -> bytes:

@@ -64,7 +64,9 @@ class _Worker:
 
 
 class Processes:
-    """A crew that replaces a worker which dies or overruns. It starts at its first chunk."""
+    """A crew that replaces a worker which dies or overruns. It grows as work comes."""
+
+    overhead = 0.0005
 
     def __init__(self, parcel: Parcel, count: int, timeout: float | None) -> None:
         self.width = count
@@ -73,8 +75,9 @@ class Processes:
         self._workers: list[_Worker] = []
         self._false_starts = 0
 
-    def has_room(self) -> bool:
-        while len(self._workers) < self.width:
+    def has_room(self, waiting: int) -> bool:
+        busy = sum(worker.chunk is not None for worker in self._workers)
+        while len(self._workers) < min(self.width, busy + waiting):
             try:
                 with _deaf_to_ctrl_c():
                     self._workers.append(_Worker())
