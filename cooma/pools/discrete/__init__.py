@@ -18,7 +18,7 @@ def begin(job: Job, hierarchy: Hierarchy, settings: Cooma) -> Specialist | None:
     if not any(map(_has_discrete_part, layouts)):
         return None
     floats = any((layout.genes.continuous & layout.genes.free).any() for layout in layouts)
-    return LocalSearch(job, hierarchy, leads=not floats)
+    return LocalSearch(job, hierarchy, floats=floats)
 
 
 def _has_discrete_part(layout: Layout) -> bool:

@@ -1,36 +1,40 @@
 """How much worse a move may be: rounds of cooling, measured in moves and never in seconds."""
 
 import math
+import statistics
 from collections import deque
 
 import numpy as np
 
 from cooma.space.genes import Floats
 
-A = dict(
-    heats=(0.1, 0.03, 0.25),
-    cold=0.003,
-    growth=1.5,
-    first=40,
-    quench=0.1,
-    adapt=0.002,
-    vheat=0.3,
-    mem=512,
-    share=0.5,
-)
+_HEATS = (0.04, 0.12, 0.3)
+"""The share of uphill moves accepted as a round begins. One that fails gives way to the next."""
+_COLD = 0.002
+_VIOLATING_RATE = 0.3
+_FIRST_SWEEPS = 40
+_GROWTH_ON_SUCCESS, _GROWTH_ON_FAILURE = 1.25, 1.6
+_DESCENT_SWEEPS = 6
+_DESCENT_SHARE = 0.05
+_WEIGHT_PACE = 0.001
+_WEIGHT_RANGE = 100
+_RISES_KEPT = 512
 
 
 class Thermometer:
     """Turns a rate of acceptance into a temperature, whatever the unit of the rises it has seen."""
 
     def __init__(self) -> None:
-        self._rises: deque[float] = deque(maxlen=A["mem"])
+        self._rises: deque[float] = deque(maxlen=_RISES_KEPT)
 
     def add(self, changes: Floats) -> None:
         self._rises.extend(changes[changes > 0].tolist())
 
+    def typical(self) -> float:
+        return statistics.median(self._rises)
+
     def coldness(self, rate: float) -> float:
-        """The inverse temperature at which this share of the recent rises would be accepted."""
+        """The inverse temperature that accepts this share of the recent rises; 0 without any."""
         if not self._rises:
             return 0.0
         rises = np.array(self._rises)
@@ -48,67 +52,75 @@ class Thermometer:
 
 
 class Annealing:
-    """Rounds that each heat the best solution, cool it, and end in a plain descent."""
+    """A descent, and then ever longer rounds that each heat a solution, cool it and descend.
 
-    def __init__(self, variables: int, has_objective: bool) -> None:
+    A move is accepted if its changes in cost and violation, at their prices, are within an
+    allowance drawn from the exponential distribution: the Metropolis rule. A *sweep* is one move
+    for each variable.
+    """
+
+    def __init__(self, variables: int) -> None:
         self.prices: Floats = np.zeros(2)
-        """What a unit of cost and one of violation take from a move's allowance."""
+        """What a unit of cost and a unit of violation take from an allowance."""
         self.descending = True
-        self.failures = 0
-        self._variables = variables
-        self._has_objective = has_objective
+        """Whether no move may make the solution rank worse."""
+        self.variables = variables
         self._thermometers = Thermometer(), Thermometer()
-        self._length = float(A["first"] * variables + 200)
-        self._planned = self._done = 0.0
-        self._heat = 0
+        self._sweeps = float(_FIRST_SWEEPS)
+        self._planned = 0.0
+        self._done = self._idle = self._failures = 0
         self._weight = 0.0
-        self._idle = 0
-
-    def observe(self, changes: Floats) -> None:
-        for thermometer, change in zip(self._thermometers, changes, strict=True):
-            thermometer.add(change)
-
-    def advance(self, moves: int, feasible: bool, improved: bool) -> None:
-        self._done += moves
-        self._idle = 0 if improved else self._idle + moves
-        if not self.descending:
-            self._weight *= math.exp(A["adapt"] * moves * ((1 - feasible) - (1 - A["share"])))
 
     @property
-    def cooled(self) -> bool:
-        return not self.descending and self._done >= self._planned
+    def progress(self) -> float:
+        """From 0 as a round begins to 1 when it has cooled."""
+        return 1.0 if self.descending else min(1.0, self._done / self._planned)
 
     @property
     def settled(self) -> bool:
-        return self.descending and self._idle >= max(
-            6 * self._variables + 30, A["quench"] * self._planned / 2
-        )
+        """Whether the descent has come to its end."""
+        patience = max(_DESCENT_SWEEPS * (self.variables + 5), _DESCENT_SHARE * self._planned)
+        return self.descending and self._idle >= patience
+
+    def observe(self, changes: Floats) -> None:
+        """Take what some moves did to the cost and to the violation, shape (2, n)."""
+        for thermometer, change in zip(self._thermometers, changes, strict=True):
+            thermometer.add(change)
+
+    def advance(self, moves: int, *, feasible: bool, gained: bool) -> None:
+        self._done += moves
+        self._idle = 0 if gained else self._idle + moves
+        if not self.descending:
+            # This keeps the walk feasible about half of the time, so that it follows the border.
+            self._weight *= math.exp(_WEIGHT_PACE * (-moves if feasible else moves))
 
     def descend(self) -> None:
         self.descending, self._idle = True, 0
 
-    def reheat(self, improved: bool, remaining: float, longest: float) -> None:
+    def reheat(self, *, succeeded: bool, remaining: float) -> None:
+        """Begin a round. The last one of a run is cut or stretched to the evaluations left."""
         if self._planned:
-            self.failures = 0 if improved else self.failures + 1
-            self._heat += not improved
-            self._length = min(self._length * A["growth"], longest)
-        room = remaining * (1 - A["quench"])
-        self._planned = max(1.0, room if room < 2 * self._length else self._length)
-        self._done, self.descending = 0.0, False
+            self._failures += not succeeded
+            self._sweeps *= _GROWTH_ON_SUCCESS if succeeded else _GROWTH_ON_FAILURE
+        length, room = self._sweeps * (self.variables + 5), remaining * (1 - 2 * _DESCENT_SHARE)
+        self._planned = max(1.0, room if room < 2 * length else length)
+        self._done, self.descending = 0, False
 
-    def set_prices(self, feasible_known: bool) -> None:
+    def set_prices(self, *, cost_counts: bool) -> None:
+        """Follow the schedule. Until something is feasible, only a descent heeds the cost."""
         cost, violation = self._thermometers
-        hot = A["heats"][self._heat % len(A["heats"])]
-        share = 1.0 if self.descending else min(1.0, self._done / self._planned)
-        rate = hot * (A["cold"] / hot) ** share
+        hot = _HEATS[self._failures % len(_HEATS)]
+        rate = hot * (_COLD / hot) ** self.progress
         if self.descending:
-            self.prices = np.array([cost.coldness(0.3), violation.coldness(0.01)])
-        elif not feasible_known or not self._has_objective:
-            self.prices = np.array([0, violation.coldness(rate * A["vheat"])])
+            # These only guide the choice of moves, to those that keep the constraints.
+            prices = cost.coldness(0.3), violation.coldness(0.01)
+        elif not cost_counts:
+            prices = 0.0, violation.coldness(rate * _VIOLATING_RATE)
         else:
-            coldness, scale = cost.coldness(rate), violation.coldness(rate)
-            if coldness and scale:
-                even = scale / coldness
-                self._weight = min(max(self._weight or even, even / 100), even * 100)
-                scale = coldness * self._weight
-            self.prices = np.array([coldness, scale])
+            prices = cost.coldness(rate), violation.coldness(rate * _VIOLATING_RATE)
+            if all(prices):
+                even = cost.typical() / violation.typical()
+                least, most = even / _WEIGHT_RANGE, even * _WEIGHT_RANGE
+                self._weight = min(max(self._weight or even, least), most)
+                prices = prices[0], prices[0] * self._weight
+        self.prices = np.array(prices)

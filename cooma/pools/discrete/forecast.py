@@ -1,13 +1,19 @@
 """Guessing what a move will do, so that evaluations go to moves that may be accepted."""
 
+import copy
 import math
 
 import numpy as np
 
 from cooma.space.genes import Floats, Ints
 
-MOST_FEATURES = 1 << 20
-P = dict(floor=0.1, horizon=4, noise=1.0, blind=8, gain=1.0, mem=0.05)
+_MOST_FEATURES = 1_048_573
+"""A prime. More features than this share weights, which bounds the memory."""
+_LEAST_DOUBT = 0.1
+_STALE_SWEEPS = 4
+_CAUTION = 0.6
+_BLIND_SHARE = 0.125
+_ERROR_PACE = 0.05
 
 
 class Forecast:
@@ -20,13 +26,20 @@ class Forecast:
     """
 
     def __init__(self, features: int, variables: int) -> None:
-        self._size = min(features, MOST_FEATURES)
-        self._horizon = P["horizon"] * variables
+        self._size = min(features, _MOST_FEATURES)
+        self._horizon = _STALE_SWEEPS * variables
         self._weights = np.zeros((2, self._size))
         self._seen = np.zeros(self._size)
         self._uses = np.zeros(self._size)
-        self._clock = 1e3 * self._horizon
+        self._clock = np.array(1e3 * self._horizon)
+        """Moves learnt from, in an array so that siblings share it. At first all is long ago."""
         self._variance = np.zeros(2)
+
+    def sibling(self) -> "Forecast":
+        """One that shares all that this one learns, but keeps its own record of errors."""
+        sibling = copy.copy(self)
+        sibling._variance = np.zeros(2)
+        return sibling
 
     def promising(
         self,
@@ -46,12 +59,12 @@ class Forecast:
             return np.arange(size)
         features = self._folded(features)
         excess = -allowance
-        for weights, price, variance in zip(self._weights, prices, self._variance, strict=True):
-            if price and variance:
+        for weights, price in zip(self._weights, prices, strict=True):
+            if price:
                 excess += price * (_signs(features) @ weights.take(features))
-        error = P["noise"] * math.hypot(*(prices * np.sqrt(self._variance)))
+        error = _CAUTION * math.hypot(*(prices * np.sqrt(self._variance)))
         excess += error * np.sqrt(self._doubt(features).sum(axis=0)) * rng.standard_normal(size)
-        excess[: int(count / P["blind"] + rng.random())] = -np.inf
+        excess[: int(count * _BLIND_SHARE + rng.random())] = -np.inf
         return np.argsort(excess, kind="stable")[:count]
 
     def learn(self, features: Ints, changes: Floats) -> None:
@@ -61,11 +74,13 @@ class Forecast:
         errors = changes - signs @ self._weights.take(features, axis=1)
         doubt = self._doubt(features)
         total = doubt.sum(axis=0) + 1e-9
-        self._variance += P["mem"] * ((errors**2 / total).sum(axis=1) / len(total) - self._variance)
+        self._variance += _ERROR_PACE * (
+            (errors**2 / total).sum(axis=1) / len(total) - self._variance
+        )
         # Each error goes to the features that were seen longest ago. One that is in several
         # drafts takes the mean of their corrections, since their sum would overshoot.
         np.add.at(self._uses, features, 1.0)
-        shares = P["gain"] * signs[:, None] * doubt / (total * self._uses.take(features))
+        shares = signs[:, None] * doubt / (total * self._uses.take(features))
         self._uses[features] = 0
         for weights, error in zip(self._weights, errors, strict=True):
             np.add.at(weights, features.ravel(), (shares * error).ravel())
@@ -74,11 +89,10 @@ class Forecast:
 
     def _doubt(self, features: Ints) -> Floats:
         age = self._clock - self._seen.take(features)
-        return (P["floor"] + age / (age + self._horizon)) * (features > 0)
+        return (_LEAST_DOUBT + age / (age + self._horizon)) * (features > 0)
 
     def _folded(self, features: Ints) -> Ints:
-        """Very many features share weights, which bounds the memory."""
-        return features % (MOST_FEATURES - 3) if self._size == MOST_FEATURES else features
+        return features % self._size if self._size == _MOST_FEATURES else features
 
 
 _SIGNS = {2 * half: np.repeat([1.0, -1.0], half) for half in range(1, 9)}

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from cooma.pools.discrete.columns import Columns
+from cooma.pools.discrete.loads import Loads
 from cooma.pools.discrete.members import PooledField
 from cooma.pools.discrete.move import Candidate, identity
 from cooma.space.candidates import Member
@@ -59,6 +60,15 @@ class Shelf:
         return True
 
 
+class Held(NamedTuple):
+    """One list as it is now."""
+
+    shelf: Shelf
+    elements: list[int]
+    load: tuple[Floats, Floats] | None = None
+    """The gaps and scales of its member's rows that are sums over the elements."""
+
+
 class Holder(Protocol):
     """The lists of one kind, between which elements can move."""
 
@@ -69,7 +79,11 @@ class Holder(Protocol):
     pooled: bool
     """Whether a list can come and go with the member that holds it."""
 
-    def read(self, member: Member) -> list[tuple[Shelf, list[int]]]: ...
+    @property
+    def slopes(self) -> Floats | None:
+        """What each element adds to the load of its list, if that is known."""
+
+    def read(self, member: Member) -> list[Held]: ...
 
     def write(self, member: Member, edits: list[Edit]) -> list[Candidate | None]:
         """The candidate for each edit of the lists that were read last."""
@@ -77,6 +91,7 @@ class Holder(Protocol):
 
 class OwnedLists:
     pooled = False
+    slopes = None
 
     def __init__(self, strands: list[Strand], columns: Columns) -> None:
         elements: dict[Hashable, int] = {}
@@ -84,8 +99,8 @@ class OwnedLists:
         self.elements = len(elements)
         self.several = len(strands) > 1
 
-    def read(self, member: Member) -> list[tuple[Shelf, list[int]]]:
-        return [(shelf, shelf.read(member.genes)) for shelf in self.shelves]
+    def read(self, member: Member) -> list[Held]:
+        return [Held(shelf, shelf.read(member.genes)) for shelf in self.shelves]
 
     def write(self, member: Member, edits: list[Edit]) -> list[Candidate | None]:
         candidates: list[Candidate | None] = []
@@ -115,25 +130,40 @@ class PooledLists:
         self.shelves = list(self._shelves.values())
         self.elements = len(elements)
         self.several = field.link.longest > 1
+        self._loads = Loads(len(elements), list(strands), field.penalties)
 
-    def read(self, member: Member) -> list[tuple[Shelf, list[int]]]:
+    @property
+    def slopes(self) -> Floats | None:
+        return self._loads.slopes
+
+    def read(self, member: Member) -> list[Held]:
         picks = member.links[self._field.index]
         sources = [_Source(run, held) for run, held in enumerate(picks.members)]
         if picks.size < self._field.link.longest:
             sources += [_Source(None, held) for held in self._field.draw(1)]
         self._sources = [source for source in sources if source.member.layout in self._shelves]
-        shelves = [self._shelves[held.layout] for _, held in self._sources]
-        return [
-            (shelf, [] if run is None else shelf.read(held.genes))
-            for shelf, (run, held) in zip(shelves, self._sources, strict=True)
-        ]
+        return list(map(self._held, self._sources))
+
+    def _held(self, source: _Source) -> Held:
+        shelf, slopes = self._shelves[source.member.layout], self.slopes
+        elements = shelf.read(source.member.genes)
+        load = None if slopes is None else self._loads.gaps(source.member)
+        if source.run is not None:
+            return Held(shelf, elements, load)
+        if load is not None and slopes is not None:
+            load = load[0] - slopes[elements].sum(axis=0), load[1]
+        return Held(shelf, [], load)
 
     def write(self, member: Member, edits: list[Edit]) -> list[Candidate | None]:
         field = self._field
         spare = member.links[field.index].size > field.link.shortest
         plans = [self._plan(edit, spare) for edit in edits]
         wanted = [new for plan in plans for _, new in plan or () if new is not None]
-        made = iter(field.scored(wanted))
+        members = field.scored(wanted)
+        if self._loads.learning:
+            for new in members:
+                self._loads.see(new, self._shelves[new.layout].read(new.genes))
+        made = iter(members)
         return [
             None
             if plan is None

@@ -27,6 +27,7 @@ class PooledField:
         self.index = index
         self.link = link
         self.draw: Callable[[int], list[Member]] = partial(hierarchy.draw, link)
+        self.penalties = job.scorer.penalties
         self._job = job
 
     def scored(self, wanted: Sequence[tuple[int, Candidate]]) -> list[Member]:

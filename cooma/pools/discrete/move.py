@@ -23,6 +23,8 @@ class Drafts(NamedTuple):
     """Makes the candidates of some drafts, leaving out any that prove to be invalid."""
     features: Ints | None = None
     """Shape (2 * n, size): the n features that each brings, then the n that it takes away."""
+    overload: Floats | None = None
+    """What each adds to the penalty of the pooled members, as far as that is known."""
 
 
 @dataclass(eq=False)

@@ -13,12 +13,13 @@ from cooma.pools.discrete.move import Move
 from cooma.pools.discrete.sequences import SequenceMoves
 from cooma.pools.discrete.values import Focus, ValueMoves
 from cooma.pools.hierarchy import Hierarchy
-from cooma.space.candidates import Member
+from cooma.space.candidates import Batch, Member
 from cooma.space.genes import Strand
 from cooma.space.job import Job
 from cooma.space.layout import Layout
 
-R = dict(even=0.15, fade=0.995, power=1.0)
+_EVEN_SHARE = 0.15
+_FADING = 0.998
 
 
 class Catalogue:
@@ -28,7 +29,7 @@ class Catalogue:
         self._job = job
         self._hierarchy = hierarchy
         self._columns: dict[int, Columns] = {}
-        self._member_moves: dict[int, list[Move]] = {}
+        self._of_members: dict[int, Repertoire] = {}
 
     def moves(self, layout: Layout, focus: Focus | None = None) -> list[Move]:
         job, rng, columns = self._job, self._job.rng, self._columns_of(layout.index)
@@ -62,12 +63,10 @@ class Catalogue:
     def _variants(self, member: Member, count: int) -> list[Member]:
         """Members one move away from this one, and no further from being feasible."""
         job, layout = self._job, self._job.space.layouts[member.layout]
-        if layout.index not in self._member_moves:
-            self._member_moves[layout.index] = self.moves(layout)
-        if not (moves := self._member_moves[layout.index]):
-            return []
-        drafts = moves[int(job.rng.random() * len(moves))].draw(member, 2 * count)
-        if drafts is None or not len(batch := drafts.build(np.arange(drafts.size))[0]):
+        if layout.index not in self._of_members:
+            self._of_members[layout.index] = Repertoire(self.moves(layout), job.rng)
+        batch = self._of_members[layout.index].any_changes(member, 2 * count)
+        if batch is None:
             return []
         scores = job.scorer.score(layout, batch)
         return list(map(scores.member, (scores.penalty <= member.penalty).nonzero()[0][:count]))
@@ -77,21 +76,27 @@ class Repertoire:
     """Chooses each move about as often as it has lately been of use."""
 
     def __init__(self, moves: list[Move], rng: np.random.Generator) -> None:
-        self.moves = moves
+        self._moves = moves
         self._rng = rng
         self._gains = dict.fromkeys(moves, 1.0)
         self._tries = dict.fromkeys(moves, 4.0)
 
     def choose(self) -> Move:
-        even, chance = self._rng.random(2).tolist()
-        if even < R["even"]:
-            return self.moves[int(chance * len(self.moves))]
-        totals = list(
-            accumulate((self._gains[move] / self._tries[move]) ** R["power"] for move in self.moves)
-        )
-        return self.moves[bisect(totals, chance * totals[-1], hi=len(totals) - 1)]
+        moves, (even, chance) = self._moves, self._rng.random(2).tolist()
+        if even < _EVEN_SHARE:
+            return moves[int(chance * len(moves))]
+        totals = list(accumulate(self._gains[move] / self._tries[move] for move in moves))
+        return moves[bisect(totals, chance * totals[-1], hi=len(moves) - 1)]
 
     def credit(self, move: Move, tries: int, gain: float) -> None:
-        fading = R["fade"] ** tries
+        fading = _FADING**tries
         self._gains[move] = self._gains[move] * fading + gain + 1e-9
         self._tries[move] = self._tries[move] * fading + tries
+
+    def any_changes(self, member: Member, count: int) -> Batch | None:
+        """Up to so many candidates from one move, chosen blindly; None if it gives none."""
+        if not self._moves:
+            return None
+        drafts = self._moves[int(self._rng.random() * len(self._moves))].draw(member, count)
+        batch = None if drafts is None else drafts.build(np.arange(drafts.size))[0]
+        return batch or None

@@ -1,140 +1,128 @@
-"""Local search as a specialist: when it works, from where, and when it has had enough."""
+"""Local search as a specialist: when it works, for how long, and when it has had enough."""
 
-import math
+import numpy as np
 
-from cooma.pools.discrete.annealing import Annealing
-from cooma.pools.discrete.walk import Walk
+from cooma.pools.discrete.rounds import Rounds
+from cooma.pools.discrete.sizes import effort_of
 from cooma.pools.hierarchy import Hierarchy
+from cooma.pools.refinement import refine
 from cooma.pools.specialist import Turn
-from cooma.space.candidates import Member
+from cooma.space.candidates import Batch, Member
 from cooma.space.job import Job
 from cooma.space.penalties import REJECTED
+from cooma.space.space import Space
 
 _STEP = 128
 _SHARE_EVERY = 8
-S = dict(press=1.0, stray=20)
+_LEAST_SHARE, _SHARE_FADING = 0.2, 0.97
+_IDLE_ROUNDS, _IDLE_ROUNDS_INFEASIBLE = 3, 5
+_MOST_IDLE_EFFORT = 3e8
+_MOST_IDLE_EFFORT_AFTER_PRICING = 3e7
+_REFIT_CHOICES = 3
 
 
 class LocalSearch:
-    def __init__(self, job: Job, hierarchy: Hierarchy, *, leads: bool) -> None:
+    """Leads where nothing is a float. Elsewhere it takes a share beside the methods for floats."""
+
+    def __init__(self, job: Job, hierarchy: Hierarchy, *, floats: bool) -> None:
         self._job = job
         self._hierarchy = hierarchy
-        self._leads = leads
-        self._walk: Walk | None = None
+        self._floats = floats
+        self._rounds: Rounds | None = None
         self._steps = 0
-        self._moves = 0
-        self._gained_at = 0
-        self._strayed = 0
-        self._stuck = 0
+        self._has_gained = False
+        self._counted = 0
+        self._share = 1.0
+        self._walk_credit = self._refit_credit = 0.0
 
     def step(self) -> Turn:
-        scorer = self._job.scorer
-        walk = self._walk or self._begin()
-        if not walk.repertoire.moves:
+        scorer, rounds = self._job.scorer, self._caught_up()
+        if not rounds.walk.has_moves:
             return Turn.DONE
-        assert scorer.best is not None
-        if scorer.best.rank < self._best.rank:
-            self._best = self._record = self._anchor = scorer.best
-            self._gained_at = self._moves
-            walk.go_to(scorer.best)
-            self._annealing.descend()
-        self._annealing.set_prices(not self._best.penalty)
-        goal = self._moves + (_STEP if self._leads else 12)
-        while self._moves < goal:
-            self._advance(walk)
+        if not scorer.repeatable:
+            # A lucky score would otherwise hold the walk where it is.
+            current = rounds.walk.current
+            again = scorer.score(scorer.space.root, Batch.of(current.genes[None], current.links))
+            rounds.walk.go_to(again.member(0))
+        before = rounds.best
+        if self._floats:
+            self._take_share(rounds)
+        else:
+            rounds.run(_STEP)
+        self._has_gained |= rounds.best is not before
         self._steps += 1
-        if self._leads and self._steps % _SHARE_EVERY and self._best.penalty < REJECTED:
-            return Turn.LEADING
-        self._hierarchy.main.offer([self._best])
-        return Turn.SHARED
+        if self._floats or self._steps % _SHARE_EVERY == 0 or rounds.best.penalty >= REJECTED:
+            if self._has_gained:
+                self._hierarchy.main.offer([rounds.best])
+            return Turn.SHARED
+        return Turn.LEADING
 
     def stalled(self, idle: int) -> bool:
-        return (
-            self._annealing.failures >= 3
-            and self._moves - self._gained_at > 2000 + 200 * self._size
-        )
+        if (rounds := self._rounds) is None:
+            return True
+        priced = self._job.scorer.structure and not self._has_gained and not rounds.best.penalty
+        most = _MOST_IDLE_EFFORT_AFTER_PRICING if priced else _MOST_IDLE_EFFORT
+        if rounds.idle_moves * effort_of(self._job.space, rounds.best) > most:
+            return True
+        if self._floats:
+            return idle >= 10 * (rounds.annealing.variables + 10) or rounds.idle_rounds >= 2
+        wanted = _IDLE_ROUNDS_INFEASIBLE if rounds.best.penalty else _IDLE_ROUNDS
+        return rounds.idle_rounds >= wanted
 
     def solutions(self) -> list[Member]:
+        """None of its own: the walk hands what is worth keeping to the main pool."""
         return []
 
-    def _begin(self) -> Walk:
-        job = self._job
-        self._hierarchy.main
-        assert job.scorer.best is not None
-        self._best = self._record = self._anchor = self._before = start = job.scorer.best
-        self._size = size_of(job, start)
-        self._annealing = Annealing(self._size, job.space.root.objective is not None)
-        self._walk = Walk(job, self._hierarchy, self._annealing, start)
-        return self._walk
+    def _caught_up(self) -> Rounds:
+        """The search, told of anything better that the others have found."""
+        job, rounds = self._job, self._rounds
+        best = job.scorer.best
+        if rounds is None or best is None:
+            main = self._hierarchy.main
+            start = job.scorer.best or main.member(0)
+            rounds = self._rounds = Rounds(job, self._hierarchy, start)
+        elif best.rank < rounds.best.rank:
+            if _choices(job.space, best) != _choices(job.space, rounds.best):
+                rounds.take_up(best)
+            else:
+                # Polished floats are no reason to break a round off.
+                rounds.best, rounds.idle_moves = best, 0
+        return rounds
 
-    def _advance(self, walk: Walk) -> None:
-        annealing, scorer = self._annealing, self._job.scorer
-        before = walk.current
-        moves = walk.advance()
-        self._moves += moves
-        current, best = walk.current, scorer.best
-        assert best is not None
-        improved = current.rank < self._record.rank
-        if improved:
-            self._record = current
-        if best.rank < self._best.rank:
-            became_feasible = self._best.penalty and not best.penalty
-            self._best = self._record = best
-            self._gained_at, improved = self._moves, True
-            if became_feasible:
-                self._anchor = best
-                annealing.descend()
-                walk.go_to(current := best)
-        annealing.advance(moves, not current.penalty, improved)
-        if not current.penalty:
-            self._anchor, self._strayed = current, 0
-        elif not annealing.descending:
-            self._strayed += moves
-            self._stuck += moves
-            if self._stuck >= S["press"] * self._size:
-                self._stuck = 0
-                walk.violations.press()
-            if not self._anchor.penalty and self._strayed > S["stray"] * self._size + 200:
-                walk.go_to(self._anchor)
-        if annealing.cooled:
-            annealing.descend()
-            if (
-                self._record.penalty < current.penalty
-                or self._record.key != self._before.key
-                and self._record.rank < current.rank
-            ):
-                walk.go_to(self._record)
-            annealing.set_prices(not self._best.penalty)
-        elif annealing.settled:
-            if LOG:
-                print(
-                    self._moves,
-                    scorer.evaluations,
-                    self._record.rank,
-                    self._best.rank,
-                    annealing._heat % 3,
-                    annealing._weight,
-                )
-            self._size = size_of(self._job, self._best)
-            annealing.reheat(self._best.rank < self._before.rank, scorer.remaining, math.inf)
-            self._before = self._anchor = self._best
-            walk.go_to(self._best)
-            self._record = WORST
-            annealing.set_prices(not self._best.penalty)
-        if not annealing.descending and annealing._done < annealing._planned / 2:
-            self._record = walk.current
+    def _take_share(self, rounds: Rounds) -> None:
+        """Spend as much as the others did since the last step, or less while it gains nothing."""
+        job, scorer, before = self._job, self._job.scorer, rounds.best
+        earned = self._share * max(scorer.evaluations - self._counted, 8) / 2
+        self._walk_credit = min(self._walk_credit + earned, _STEP)
+        self._refit_credit = min(self._refit_credit + earned, _STEP)
+        if self._walk_credit > 0:
+            self._walk_credit -= rounds.run(int(self._walk_credit) + 1)
+        if self._refit_credit > 0:
+            spent = scorer.evaluations
+            self._refit(rounds)
+            self._refit_credit -= scorer.evaluations - spent
+        changed = _choices(job.space, rounds.best) != _choices(job.space, before)
+        self._share = 1.0 if changed else max(_LEAST_SHARE, self._share * _SHARE_FADING)
+        self._counted = scorer.evaluations
+
+    def _refit(self, rounds: Rounds) -> None:
+        """Change a choice and fit the floats to it, without which it seldom looks better."""
+        job, best = self._job, rounds.best
+        choices = _choices(job.space, best)
+        others = rounds.walk.neighbours(best, _REFIT_CHOICES)
+        if changed := [other for other in others if _choices(job.space, other) != choices]:
+            refine(job, min(changed, key=lambda other: other.rank), rival=best)
+        if job.scorer.best is not None and job.scorer.best.rank < best.rank:
+            rounds.take_up(job.scorer.best)
 
 
-LOG = False
-
-
-class WORST:
-    rank = (math.inf, math.inf)
-    penalty = math.inf
-    key = b""
-
-
-def size_of(job: Job, member: Member) -> int:
-    genes = job.space.layouts[member.layout].genes
-    own = int((genes.free & genes.active(member.genes)).sum())
-    return max(1, own + sum(size_of(job, held) for picks in member.links for held in picks.members))
+def _choices(space: Space, member: Member) -> tuple[object, ...]:
+    """All that a solution holds, other than its floats."""
+    genes = space.layouts[member.layout].genes
+    own = np.where(genes.continuous, 0, genes.visible(member.genes)).tobytes()
+    held = [
+        (_choices(space, below), count)
+        for picks in member.links
+        for below, count in zip(picks.members, picks.counts, strict=True)
+    ]
+    return member.layout, own, held

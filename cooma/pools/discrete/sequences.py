@@ -2,53 +2,29 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cooma.pools.discrete.forecast import Forecast
-from cooma.pools.discrete.holders import Edit, Holder, Shelf
+from cooma.pools.discrete.holders import Edit, Holder
+from cooma.pools.discrete.line import Line
 from cooma.pools.discrete.move import Built, Drafts, Move, below, built
 from cooma.space.candidates import Member
 from cooma.space.genes import Bools, Floats, Ints
 
-Q = dict(breadth=64)
+_WIDEST = 64
 
 
-class _Line:
-    """All the lists end to end, with a 0 before and after each.
+class Sketch(NamedTuple):
+    """Drafts of one kind of move, with an entry for each in every array."""
 
-    A *cut* is the place before an entry. It belongs to the list that the entry is in or ends.
-    """
-
-    def __init__(self, lists: list[tuple[Shelf, list[int]]]) -> None:
-        self.entries = [0]
-        for _, elements in lists:
-            self.entries += [*elements, 0]
-        self.at = np.array(self.entries)
-        self.sizes = np.array([len(elements) for _, elements in lists], dtype=np.intp)
-        self.stops = (self.sizes + 1).cumsum()
-        self.starts = self.stops - self.sizes
-        self.owners = np.concatenate([[0], np.arange(len(lists)).repeat(self.sizes + 1)])
-        self.room = np.array([shelf.longest for shelf, _ in lists]) - self.sizes
-        self.slack = self.sizes - np.array([shelf.shortest for shelf, _ in lists])
-        self.filled = self.at.nonzero()[0]
-        self._bounds = list(zip(self.starts.tolist(), self.stops.tolist(), strict=True))
-
-    def spliced(self, *splices: tuple[int, int, list[int]]) -> Edit:
-        """The lists with new elements between each pair of cuts."""
-        edit: Edit = {}
-        for first, last, elements in sorted(splices, reverse=True):
-            number = int(self.owners[first])
-            start, stop = self._bounds[number]
-            if number not in edit:
-                edit[number] = self.entries[start:stop]
-            edit[number][first - start : last - start] = elements
-        return edit
-
-
-Sketch = tuple[Bools, list[Any], list[Any], Callable[..., Edit]]
-"""Which drafts are valid; their features; their parameters; and the edit for such parameters."""
+    valid: Bools
+    features: Ints
+    parameters: list[Any]
+    edit: Callable[..., Edit]
+    """Makes the edit for one draft's parameters."""
+    overload: Floats | None = None
 
 
 class SequenceMoves:
@@ -59,18 +35,18 @@ class SequenceMoves:
         self._rng = rng
         self._base = holder.elements + 1
         self._longest = max(shelf.longest for shelf in holder.shelves)
-        self._read: tuple[Member, _Line] | None = None
+        self._read: tuple[Member, Line] | None = None
 
     def moves(self, *, vectors: bool) -> list[Move]:
         """Those that apply. Lists that may be mere `vectors` get only the simplest."""
         holder, base = self._holder, self._base
         size = max(self._longest, min(holder.elements, self._longest * len(holder.shelves)))
         neighbours, places = Forecast(base * base, size), Forecast(base * self._longest, size)
-        breadth = int(np.clip(size, 2, Q["breadth"]))
+        breadth = int(np.clip(size, 2, _WIDEST))
 
         def move(name: str, sketch: Callable[..., Sketch], forecast: Forecast = neighbours) -> Move:
             within = not (holder.several or holder.pooled) and name in _REORDERINGS
-            return Move(name, partial(self._draw, sketch), forecast, breadth, within)
+            return Move(name, partial(self._draw, sketch), forecast.sibling(), breadth, within)
 
         moves = []
         if self._longest > 2:
@@ -80,21 +56,24 @@ class SequenceMoves:
         moves += [move("shift", self._shift), move("exchange", self._exchange)]
         if holder.several:
             moves.append(move("cross", self._cross))
+        # These break constraints that no reordering touches, so they learn apart.
+        present = Forecast(base * base, size)
         if any(shelf.shortest < shelf.longest for shelf in holder.shelves):
-            moves += [move("insert", self._insert), move("remove", self._remove)]
+            moves += [move("insert", self._insert, present), move("remove", self._remove, present)]
         if any(shelf.shortest < holder.elements for shelf in holder.shelves):
-            moves.append(move("replace", self._replace))
+            moves.append(move("replace", self._replace, present))
         return moves
 
     def _draw(self, sketch: Callable[..., Sketch], member: Member, count: int) -> Drafts | None:
         if self._read is None or self._read[0] is not member:
             if not (lists := self._holder.read(member)):
                 return None
-            self._read = member, _Line(lists)
+            self._read = member, Line(lists, self._holder.slopes)
         line = self._read[1]
         if not len(line.filled) and sketch != self._insert:
             return None
-        valid, features, parameters, edit = sketch(line, self._rng.random((6, count + count // 2)))
+        chance = self._rng.random((6, count + count // 2))
+        valid, features, parameters, edit, overload = sketch(line, chance)
         if not len(kept := valid.nonzero()[0][:count]):
             return None
 
@@ -103,13 +82,14 @@ class SequenceMoves:
             edits = list(map(edit, *(values[chosen].tolist() for values in parameters)))
             return built(self._holder.write(member, edits), drafts)
 
-        return Drafts(len(kept), build, np.array(features).take(kept, axis=1))
+        overload = None if overload is None else overload[kept]
+        return Drafts(len(kept), build, features.take(kept, axis=1), overload)
 
     def _pair(self, one: Ints, other: Ints) -> Ints:
         """The feature that two elements are neighbours. One paired with itself is present."""
         return np.minimum(one, other) * self._base + np.maximum(one, other)
 
-    def _reverse(self, line: _Line, chance: Floats) -> Sketch:
+    def _reverse(self, line: Line, chance: Floats) -> Sketch:
         one = line.filled[below(chance[0], len(line.filled))]
         owner = line.owners[one]
         other = line.starts[owner] + below(chance[1], line.sizes[owner])
@@ -120,9 +100,9 @@ class SequenceMoves:
         def edit(first: int, last: int) -> Edit:
             return line.spliced((first, last, line.entries[first:last][::-1]))
 
-        return one != other, list(self._pair(*ends)), [first, last], edit
+        return Sketch(one != other, self._pair(*ends), [first, last], edit)
 
-    def _slide(self, line: _Line, chance: Floats) -> Sketch:
+    def _slide(self, line: Line, chance: Floats) -> Sketch:
         """Shift one element within its list, judging by its place and not by its neighbours."""
         old = line.filled[below(chance[0], len(line.filled))]
         owner = line.owners[old]
@@ -134,26 +114,26 @@ class SequenceMoves:
             cut = new + (new > old)
             return line.spliced((old, old + 1, []), (cut, cut, [line.entries[old]]))
 
-        return old != new, [feature + new, feature + old], [old, new], edit
+        return Sketch(old != new, feature + np.array([new, old]), [old, new], edit)
 
-    def _stretch(self, line: _Line, where: Floats, length: Floats) -> tuple[Ints, Ints]:
+    def _stretch(self, line: Line, where: Floats, length: Floats) -> tuple[Ints, Ints]:
         """The cuts around a few elements in a row: most often one, seldom many."""
         first = line.filled[below(where, len(line.filled))]
         return first, np.minimum(
             first + below(1 / (1 - length * 0.97) ** 0.8, 1), line.stops[line.owners[first]]
         )
 
-    def _shift(self, line: _Line, chance: Floats) -> Sketch:
+    def _shift(self, line: Line, chance: Floats) -> Sketch:
         first, last = self._stretch(line, chance[0], chance[1])
         cut = 1 + below(chance[2], len(line.at) - 1)
         flip = chance[3] < 0.5
         return self._trade(line, first, last, cut, cut, flip, flip)
 
-    def _exchange(self, line: _Line, chance: Floats) -> Sketch:
+    def _exchange(self, line: Line, chance: Floats) -> Sketch:
         one, other = self._stretch(line, *chance[:2]), self._stretch(line, *chance[2:4])
         return self._trade(line, *one, *other, chance[4] < 0.3, chance[5] < 0.3)
 
-    def _cross(self, line: _Line, chance: Floats) -> Sketch:
+    def _cross(self, line: Line, chance: Floats) -> Sketch:
         """Two lists trade their ends. At the extremes this splits a list, or merges two."""
         first = line.filled[below(chance[0], len(line.filled))]
         cut = 1 + below(chance[1], len(line.at) - 1)
@@ -162,7 +142,7 @@ class SequenceMoves:
         return self._trade(line, first, line.stops[line.owners[first]], *other, flip, flip)
 
     def _trade(
-        self, line: _Line, i: Ints, j: Ints, k: Ints, m: Ints, flip: Bools, flip_other: Bools
+        self, line: Line, i: Ints, j: Ints, k: Ints, m: Ints, flip: Bools, flip_other: Bools
     ) -> Sketch:
         """The stretch from cut i to j trades places with that from k to m, which may be empty."""
         mine, theirs = line.owners[i], line.owners[k]
@@ -189,22 +169,28 @@ class SequenceMoves:
                 (i, j, other[::-1] if flip_other else other), (k, m, one[::-1] if flip else one)
             )
 
-        return valid, list(features), [i, j, k, m, flip, flip_other], edit
+        overload = None
+        if line.slopes is not None:
+            added = line.load(k, m) - line.load(i, j)
+            overload = (line.overload(mine, added) + line.overload(theirs, -added)) * (
+                mine != theirs
+            )
+        return Sketch(valid, features, [i, j, k, m, flip, flip_other], edit, overload)
 
-    def _fits(self, line: _Line, lists: Ints, gain: Ints | int) -> Bools:
+    def _fits(self, line: Line, lists: Ints, gain: Ints | int) -> Bools:
         enough = -gain <= line.slack[lists]
         if self._holder.pooled:
             enough |= -gain == line.sizes[lists]
         return enough & (gain <= line.room[lists])
 
-    def _newcomers(self, line: _Line, chance: Floats) -> Ints:
+    def _newcomers(self, line: Line, chance: Floats) -> Ints:
         """Elements to put in: where some are in no list, mostly those."""
         absent = np.bincount(line.at, minlength=self._base) == 0
         if absent.any() and (not self._holder.several or self._rng.random() < 0.8):
             return absent.nonzero()[0][below(chance, absent.sum())]
         return 1 + below(chance, self._base - 1)
 
-    def _insert(self, line: _Line, chance: Floats) -> Sketch:
+    def _insert(self, line: Line, chance: Floats) -> Sketch:
         cut, new = 1 + below(chance[0], len(line.at) - 1), self._newcomers(line, chance[1])
         before, after, pair = line.at[cut - 1], line.at[cut], self._pair
         features = [pair(before, new), pair(new, after), pair(new, new), pair(before, after)]
@@ -213,9 +199,15 @@ class SequenceMoves:
             return line.spliced((cut, cut, [new]))
 
         valid = self._fits(line, line.owners[cut], 1)
-        return valid, [*features, 0 * cut, 0 * cut], [cut, new], edit
+        return Sketch(
+            valid,
+            np.array([*features, 0 * cut, 0 * cut]),
+            [cut, new],
+            edit,
+            _overload(line, cut, new, 0),
+        )
 
-    def _remove(self, line: _Line, chance: Floats) -> Sketch:
+    def _remove(self, line: Line, chance: Floats) -> Sketch:
         place = line.filled[below(chance[0], len(line.filled))]
         before, old, after, pair = *line.at[np.array([place - 1, place, place + 1])], self._pair
         features = [pair(before, after), pair(before, old), pair(old, after), pair(old, old)]
@@ -224,9 +216,15 @@ class SequenceMoves:
             return line.spliced((place, place + 1, []))
 
         valid = self._fits(line, line.owners[place], -1)
-        return valid, [0 * place, 0 * place, *features], [place], edit
+        return Sketch(
+            valid,
+            np.array([0 * place, 0 * place, *features]),
+            [place],
+            edit,
+            _overload(line, place, 0, old),
+        )
 
-    def _replace(self, line: _Line, chance: Floats) -> Sketch:
+    def _replace(self, line: Line, chance: Floats) -> Sketch:
         place = line.filled[below(chance[0], len(line.filled))]
         before, old, after = line.at[np.array([place - 1, place, place + 1])]
         new = self._newcomers(line, chance[1])
@@ -235,7 +233,15 @@ class SequenceMoves:
         def edit(place: int, new: int) -> Edit:
             return line.spliced((place, place + 1, [new]))
 
-        return new != old, features, [place, new], edit
+        return Sketch(
+            new != old, np.array(features), [place, new], edit, _overload(line, place, new, old)
+        )
+
+
+def _overload(line: Line, cut: Ints, new: Ints | int, old: Ints | int) -> Floats | None:
+    if line.slopes is None:
+        return None
+    return line.overload(line.owners[cut], line.slopes[new] - line.slopes[old])
 
 
 _REORDERINGS = ("reverse", "shift", "exchange")

@@ -18,7 +18,8 @@ Focus = Callable[[], Floats | None]
 
 _BLOCKS = (2, 3, 4)
 _FINEST_STEP = 1e-4
-Q = dict(breadth=32, focus=0.7)
+_WIDEST = 32
+_FOCUSED_SHARE = 0.7
 
 
 class ValueMoves:
@@ -40,8 +41,8 @@ class ValueMoves:
         def add(name: str, change: Callable[[Floats, Ints], Change], among: Bools) -> None:
             if among.any():
                 draw = partial(self._draw, change, np.flatnonzero(among))
-                breadth = int(np.clip(among.sum() // 2, 2, Q["breadth"]))
-                moves.append(Move(name, draw, forecast, breadth, not self._repairs))
+                breadth = int(np.clip(among.sum() // 2, 2, _WIDEST))
+                moves.append(Move(name, draw, forecast.sibling(), breadth, not self._repairs))
 
         alone, numbers = columns.settable, columns.settable & ~genes.categorical
         field, objects = columns.by_field, columns.by_object
@@ -60,13 +61,34 @@ class ValueMoves:
             wide[1 - width :] = False
             wide[: 1 - width] &= objects.of[: 1 - width] == objects.of[width - 1 :]
             add("swap", partial(self._swap, columns.by_place, width), wide)
+        if shared.any():
+            # Swapping two things that are alike changes little, wherever they are.
+            draw = partial(
+                self._draw, partial(self._swap, field, 1), np.flatnonzero(shared), paired=True
+            )
+            pairs = Forecast(genes.size**2, genes.size**2)
+            moves.append(
+                Move(
+                    "swap",
+                    draw,
+                    pairs,
+                    int(np.clip(shared.sum() // 2, 2, _WIDEST)),
+                    not self._repairs,
+                )
+            )
         crowded = shared & ~columns.distinct & (field.sizes > columns.levels) & (columns.levels > 2)
         if crowded.any():
             moves.append(Move("regroup", partial(self._regroup, np.flatnonzero(crowded))))
         return moves
 
     def _draw(
-        self, change: Callable[[Floats, Ints], Change], among: Ints, member: Member, count: int
+        self,
+        change: Callable[[Floats, Ints], Change],
+        among: Ints,
+        member: Member,
+        count: int,
+        *,
+        paired: bool = False,
     ) -> Drafts | None:
         genes, row = self._genes, member.genes
         active = genes.active(row)
@@ -90,13 +112,16 @@ class ValueMoves:
                 rows = genes.settle(genes.points(rows), row)
             return Batch.of(rows, member.links), drafts
 
+        if paired:
+            pair = columns.min(axis=0) * genes.size + columns.max(axis=0)
+            return Drafts(len(kept), build, np.array([pair, 0 * pair]))
         features = self._columns.features(columns, np.array([new, old]))
         return Drafts(len(kept), build, (features * (new != old)).reshape(-1, len(kept)))
 
     def _starts(self, among: Ints, count: int) -> Ints:
         """The first column of each draft, mostly one that has to do with a broken constraint."""
         chance = self._rng.random(count)
-        blame = self._focus() if self._focus and self._rng.random() < Q["focus"] else None
+        blame = self._focus() if self._focus and self._rng.random() < _FOCUSED_SHARE else None
         if blame is not None and (total := blame[among].cumsum())[-1] > 0:
             return among[total[:-1].searchsorted(chance * total[-1], side="right")]
         return among[below(chance, len(among))]

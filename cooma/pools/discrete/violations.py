@@ -2,22 +2,24 @@
 
 import numpy as np
 
-from cooma.space.candidates import Member, Scores
-from cooma.space.genes import Floats
+from cooma.space.candidates import Links, Member, Scores
+from cooma.space.genes import Bools, Floats
 from cooma.space.job import Job
 
 _MOST_BLAMES = 4_000_000
-V = dict(raise_=0.3, fade=0.99, on=1)
+_PRESSURE = 0.3
+_FADING = 0.99
 
 
 class Violations:
-    """Measures violation with extra weight on the root's rows that stay broken.
+    """Measures violation with extra weight on what stays broken.
 
-    It serves while every candidate has the same rows. Once they differ in number, a row has no
-    identity, and the plain penalty is all there is.
+    Each row of the root has a weight, and the pooled members share one. The rows keep theirs
+    while every candidate has the same ones: once they differ in number, a row has no identity.
     """
 
     def __init__(self, job: Job) -> None:
+        self.members_weight = 1.0
         self._penalties = job.scorer.penalties[job.space.root.index]
         self._columns = job.space.root.genes.size
         self._marks: tuple[int, ...] | None = None
@@ -25,15 +27,17 @@ class Violations:
         self._scales: Floats = np.zeros(0)
         self._extra: Floats = np.zeros(0)
         self._blame: Floats | None = None
+        """How often a change of each column moved each row, shape (rows, columns)."""
         self._gaps: Floats = np.zeros(0)
+        self._of_members = 0.0
         self._focus: Floats | None = None
 
     def stand_on(self, current: Member) -> None:
         """Take the solution that changes are measured from."""
-        reading = current.reading
+        reading, self._of_members = current.reading, _of_members(current.links)
         if self._marks is None and reading.fault is None:
             self._marks, rows = reading.marks, len(reading.marks)
-            self._steady = rows > 2
+            self._steady = rows > 1
             if self._steady:
                 self._scales, self._extra = self._penalties.scales([reading]), np.zeros(rows)
                 if 0 < rows * self._columns <= _MOST_BLAMES:
@@ -44,21 +48,19 @@ class Violations:
     def changes(self, current: Member, scores: Scores, rows: list[int]) -> Floats:
         """How much more these candidates violate. Neither they nor the current one have failed."""
         changes = scores.penalty[rows] - current.penalty
+        if self.members_weight > 1:
+            theirs = np.array([_of_members(scores.batch.links[row]) for row in rows])
+            changes += (self.members_weight - 1) * (theirs - self._of_members)
         readings = [scores.readings[row] for row in rows]
         self._steady = self._steady and all(reading.marks == self._marks for reading in readings)
         if not self._steady:
             return changes
         gaps = np.array([reading.gaps for reading in readings])
-        if self._blame is not None:
-            touched = scores.batch.genes[rows] != current.genes
-            moved = gaps != self._gaps
-            some = moved.any(axis=0).nonzero()[0]
-            for row in (touched.sum(axis=1) <= 2).nonzero()[0]:
-                columns = touched[row].nonzero()[0]
-                for column in columns:
-                    self._blame[some, column] += moved[row, some] / len(columns) ** 2
+        self._lay_blame(scores.batch.genes[rows] != current.genes, gaps != self._gaps)
         excess = np.maximum(gaps, 0) - np.maximum(self._gaps, 0)
-        return changes + (excess * (self._extra / self._scales)).sum(axis=1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            extra = (excess * (self._extra / self._scales)).sum(axis=1)
+        return changes + np.where(np.isfinite(extra), extra, 0)
 
     def focus(self) -> Floats | None:
         """Each column's share of the blame for the rows that are broken now."""
@@ -69,7 +71,20 @@ class Violations:
         return self._focus
 
     def press(self) -> None:
-        """Make the rows that are broken now count for more, and all others slowly for less."""
+        """Make what is broken now count for more, and all else slowly for less."""
+        extra = (self.members_weight - 1) * _FADING + _PRESSURE * (self._of_members > 0)
+        self.members_weight = 1 + extra
         if self._steady and len(self._gaps):
-            self._extra *= V["fade"]
-            self._extra[self._gaps > 0] += V["raise_"]
+            self._extra = self._extra * _FADING + _PRESSURE * (self._gaps > 0)
+
+    def _lay_blame(self, touched: Bools, moved: Bools) -> None:
+        """Learn from the candidates that changed one or two columns. Two are weaker evidence."""
+        if self._blame is not None:
+            widths = touched.sum(axis=1)
+            candidates, columns = (touched & (widths <= 2)[:, None]).nonzero()
+            places, rows = moved[candidates].nonzero()
+            np.add.at(self._blame, (rows, columns[places]), 1 / widths[candidates[places]] ** 2)
+
+
+def _of_members(links: Links) -> float:
+    return sum([picks.penalty for picks in links])

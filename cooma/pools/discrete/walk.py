@@ -3,7 +3,7 @@
 import numpy as np
 
 from cooma.pools.discrete.annealing import Annealing
-from cooma.pools.discrete.move import Move
+from cooma.pools.discrete.move import Drafts, Move
 from cooma.pools.discrete.repertoire import Catalogue, Repertoire
 from cooma.pools.discrete.violations import Violations
 from cooma.pools.hierarchy import Hierarchy
@@ -12,9 +12,13 @@ from cooma.space.genes import Floats, Ints
 from cooma.space.job import Job
 from cooma.space.penalties import REJECTED
 
+_SMALLEST_BATCH, _LARGEST_BATCH = 8, 32
+_ACCEPTED_PER_BATCH = 2
+_SIDEWAYS_CREDIT = 0.01
+"""Many moves change nothing that matters, and must not win the choice of moves by that."""
 _ROUNDING = 2.0**-46
 _LARGEST_CHANGE = 1e140
-W = dict(least=8, most=32, neutral=0.1, screen=1, merge=1, per=2.0)
+_MOST_SIGHTINGS = 3000
 
 
 class Walk:
@@ -22,10 +26,12 @@ class Walk:
 
     def __init__(self, job: Job, hierarchy: Hierarchy, annealing: Annealing, start: Member) -> None:
         self._job = job
+        self._hierarchy = hierarchy
         self._annealing = annealing
         self.violations = Violations(job)
         moves = Catalogue(job, hierarchy).moves(job.space.root, self.violations.focus)
-        self.repertoire = Repertoire(moves, job.rng)
+        self.has_moves = bool(moves)
+        self._repertoire = Repertoire(moves, job.rng)
         self._acceptance = 0.5
         self._together = 2.0
         self.go_to(start)
@@ -34,55 +40,77 @@ class Walk:
         self.current = member
         self.violations.stand_on(member)
 
+    def neighbours(self, member: Member, count: int) -> list[Member]:
+        """Up to so many solutions that are one move of any kind away from a solution."""
+        batch = self._repertoire.any_changes(member, count)
+        if batch is None:
+            return []
+        return list(map(self._score(batch).member, range(len(batch))))
+
     def advance(self) -> int:
         """Try one batch of one kind of move; tell how many moves that counts as."""
-        job, annealing, current = self._job, self._annealing, self.current
-        move = self.repertoire.choose()
-        count = int(min(max(W["per"] / self._acceptance, W["least"]), W["most"]))
-        drafts = move.draw(current, count * move.breadth)
-        if drafts is None:
-            self.repertoire.credit(move, count, 0.0)
-            return 1
-        allowance = job.rng.standard_exponential(drafts.size) * (not annealing.descending)
+        move = self._repertoire.choose()
+        wanted = _ACCEPTED_PER_BATCH / self._acceptance
+        count = int(min(max(wanted, _SMALLEST_BATCH), _LARGEST_BATCH))
+        drafts = move.draw(self.current, count * move.breadth)
+        tried, gain = (0, 0.0) if drafts is None else self._try(move, drafts, count)
+        self._repertoire.credit(move, count, gain)
+        return max(1, tried)
+
+    def _try(self, move: Move, drafts: Drafts, count: int) -> tuple[int, float]:
+        """Score the most promising drafts; tell how many, and what they were worth."""
+        rng, annealing, features = self._job.rng, self._annealing, drafts.features
+        allowance = rng.standard_exponential(drafts.size) * (not annealing.descending)
+        foreseen = np.zeros(drafts.size)
+        if drafts.overload is not None:
+            foreseen = drafts.overload * self.violations.members_weight
         chosen = np.arange(min(count, drafts.size))
-        if move.forecast and drafts.features is not None and W["screen"]:
-            chosen = move.forecast.promising(
-                drafts.features, annealing.prices, allowance, count, job.rng
-            )
+        if move.forecast and features is not None:
+            left = allowance - annealing.prices[1] * foreseen
+            chosen = move.forecast.promising(features, annealing.prices, left, count, rng)
         batch, chosen = drafts.build(chosen)
         if not len(batch):
-            self.repertoire.credit(move, count, 0.0)
-            return 1
-        scores = job.scorer.score(job.space.root, batch)
+            return 0, 0.0
+        scores = self._score(batch)
         rows = (scores.penalty < REJECTED).nonzero()[0]
-        if current.penalty >= REJECTED or not len(rows):
-            self.repertoire.credit(move, count, 0.0)
-            if (best := scores.best()).penalty <= current.penalty:
+        if self.current.penalty >= REJECTED or not len(rows):
+            if (best := scores.best()).penalty <= self.current.penalty:
                 self.go_to(best)
-            return len(batch)
-        changes = self._changes(scores, rows)
+            return len(batch), 0.0
+        chosen, changes = chosen[rows], self._changes(scores, rows)
         annealing.observe(changes)
-        if move.forecast and drafts.features is not None:
-            move.forecast.learn(drafts.features[:, chosen[rows]], changes)
         rises = self._rises(scores, rows, changes)
-        margins = rises - allowance[chosen[rows]]
-        order = margins.argsort(kind="stable")[: np.count_nonzero(margins <= 0)]
+        if move.forecast and features is not None:
+            changes[1] -= foreseen[chosen]
+            move.forecast.learn(features[:, chosen], changes)
+        margins = rises - allowance[chosen]
+        accepted = margins.argsort(kind="stable")[: np.count_nonzero(margins <= 0)]
+        self._acceptance += 0.05 * ((len(accepted) + 0.01) / len(batch) - self._acceptance)
+        if len(accepted):
+            self.go_to(self._taken(move, scores, rows[accepted], rises[accepted]))
+            self._job.scorer.accepted[move.name] += 1
+            self._leave_sightings()
         gains = int(np.count_nonzero(rises < 0))
-        self.repertoire.credit(move, count, gains + W["neutral"] * (len(order) - gains))
-        self._acceptance += 0.05 * ((len(order) + 0.01) / len(batch) - self._acceptance)
-        if len(order):
-            self.go_to(self._taken(move, scores, rows[order], rises[order]))
-            job.scorer.accepted[move.name] += 1
-        return len(batch)
+        return len(batch), gains + _SIDEWAYS_CREDIT * (len(accepted) - gains)
+
+    def _score(self, batch: Batch) -> Scores:
+        scores = self._job.scorer.score(self._job.space.root, batch)
+        if self._job.solutions > 1:
+            main = self._hierarchy.main
+            worst = np.inf if (main.duplicate | (main.penalty > 0)).any() else main.cost.max()
+            worthy = (scores.penalty == 0) & (scores.cost < worst)
+            main.offer(map(scores.member, worthy.nonzero()[0]))
+        return scores
 
     def _changes(self, scores: Scores, rows: Ints) -> Floats:
         """What these candidates add to the cost and to the violation, shape (2, n)."""
         current = self.current
-        violation = self.violations.changes(current, scores, rows.tolist())
-        changes = np.array([scores.cost[rows] / 2 - current.cost / 2, violation])
+        # Halved, so that the difference of two finite costs is finite.
+        cost = scores.cost[rows] / 2 - current.cost / 2
+        changes = np.array([cost, self.violations.changes(current, scores, rows.tolist())])
         # Adding the same terms in another order must not pass for a change.
-        noise = [[abs(current.cost) * _ROUNDING], [current.penalty * 1e-12]]
-        changes[abs(changes) <= noise] = 0
+        noise = np.array([[abs(current.cost) * _ROUNDING], [current.penalty * 1e-12]])
+        changes[abs(changes) <= noise + 1 / _LARGEST_CHANGE] = 0
         return np.minimum(np.maximum(changes, -_LARGEST_CHANGE), _LARGEST_CHANGE)
 
     def _rises(self, scores: Scores, rows: Ints, changes: Floats) -> Floats:
@@ -98,7 +126,7 @@ class Walk:
     def _taken(self, move: Move, scores: Scores, rows: Ints, rises: Floats) -> Member:
         """The first of the accepted candidates, with those of the others that do not disturb it."""
         first = scores.member(rows[0])
-        if not move.combines or len(rows) < 2 or not W["merge"]:
+        if not move.combines or len(rows) < 2:
             return first
         if self._together < 2:
             self._together += 0.1
@@ -113,16 +141,26 @@ class Walk:
                 joined.append(place)
         if len(joined) == 1:
             return first
-        both = self._job.scorer.score(self._job.space.root, Batch.of(genes[None], current.links))
-        if both.penalty[0] < REJECTED:
-            only = np.zeros(1, dtype=np.intp)
-            if self._annealing.descending:
-                good = both.member(0).rank <= first.rank
-            else:
-                rise = self._rises(both, only, self._changes(both, only))[0]
-                good = rise <= max(rises[0], rises[joined].sum()) + 1e-6
-            if good:
-                self._together = min(self._together + 0.5, W["most"])
-                return both.member(0)
+        together = self._score(Batch.of(genes[None], current.links))
+        if self._holds_up(together, first, max(rises[0], rises[joined].sum())):
+            self._together = min(self._together + 0.5, _LARGEST_BATCH)
+            return together.member(0)
         self._together *= 0.7
         return first
+
+    def _holds_up(self, together: Scores, first: Member, expected: float) -> bool:
+        """Whether several moves made at once did as well as their own scores promised."""
+        if self._annealing.descending or together.penalty[0] >= REJECTED:
+            return together.member(0).rank <= first.rank
+        only = np.zeros(1, dtype=np.intp)
+        return bool(
+            self._rises(together, only, self._changes(together, only))[0] <= expected + 1e-6
+        )
+
+    def _leave_sightings(self) -> None:
+        """Pricing can put members from different solutions together, which no move does."""
+        sightings = self._hierarchy.sightings
+        for picks in self.current.links:
+            sightings.update((held.key, held) for held in picks.members if not held.penalty)
+        while len(sightings) > _MOST_SIGHTINGS:
+            del sightings[next(iter(sightings))]

@@ -1,0 +1,108 @@
+"""Steering the walk through the rounds of annealing, and keeping count of what they gain."""
+
+from cooma.pools.discrete.annealing import Annealing
+from cooma.pools.discrete.sizes import variables_in
+from cooma.pools.discrete.walk import Walk
+from cooma.pools.hierarchy import Hierarchy
+from cooma.space.candidates import Member
+from cooma.space.job import Job
+
+_PRESS_SWEEPS = 1.0
+_STRAY_SWEEPS = 20
+_NOTABLE = 0.02
+"""The least gain of a fruitful round, as a share of all that was gained since the first descent."""
+
+
+class Rounds:
+    """The state of one local search.
+
+    Attributes:
+        best: The best solution that it knows of, whoever found it.
+        idle_moves: Moves since that last improved.
+        idle_rounds: Rounds in a row that gained little or nothing.
+    """
+
+    def __init__(self, job: Job, hierarchy: Hierarchy, start: Member) -> None:
+        self._job = job
+        self.annealing = Annealing(variables_in(job.space, start))
+        self.walk = Walk(job, hierarchy, self.annealing, start)
+        self.best = start
+        self.idle_moves = self.idle_rounds = 0
+        self._first_optimum: Member | None = None
+        # The best as this round began, the best of its cooler half, and the last feasible one.
+        self._before = self._record = self._haven = start
+        self._strayed = self._unpressed = 0
+
+    def take_up(self, best: Member) -> None:
+        """Descend from a better solution that was found elsewhere."""
+        self.best = self._record = self._haven = best
+        self.idle_moves = 0
+        self.walk.go_to(best)
+        self.annealing.descend()
+
+    def run(self, wanted: int) -> int:
+        """Make at least so many moves; tell how many."""
+        self._set_prices()
+        made = 0
+        while made < wanted:
+            moves = self.walk.advance()
+            made += moves
+            self._note(moves)
+            self._steer()
+        return made
+
+    def _set_prices(self) -> None:
+        aims = self._job.space.root.objective is not None
+        self.annealing.set_prices(cost_counts=aims and not self.best.penalty)
+
+    def _note(self, moves: int) -> None:
+        annealing, current, best = self.annealing, self.walk.current, self._job.scorer.best
+        gained = current.rank < self._record.rank
+        if gained or annealing.progress < 0.5:
+            self._record = current
+        self.idle_moves += moves
+        annealing.advance(moves, feasible=not current.penalty, gained=gained)
+        if not current.penalty:
+            self._haven, self._strayed = current, 0
+        elif not annealing.descending:
+            self._strayed += moves
+            self._unpressed += moves
+        if best is not None and best.rank < self.best.rank:
+            if self.best.penalty and not best.penalty:
+                self.take_up(best)
+            self.best = self._record = best
+            self.idle_moves = 0
+
+    def _steer(self) -> None:
+        annealing, walk = self.annealing, self.walk
+        if self._unpressed >= _PRESS_SWEEPS * annealing.variables:
+            self._unpressed = 0
+            walk.violations.press()
+        if annealing.settled:
+            self._reheat()
+        elif annealing.descending:
+            return
+        elif annealing.progress == 1:
+            annealing.descend()
+            walk.go_to(self._record)
+            self._set_prices()
+        elif self._strayed > _STRAY_SWEEPS * (annealing.variables + 10) and not self._haven.penalty:
+            # A bool constraint gives no slope that would lead back.
+            self._strayed = 0
+            walk.go_to(self._haven)
+
+    def _reheat(self) -> None:
+        best, before, first = self.best, self._before, self._first_optimum
+        if first is None or best.penalty < first.penalty:
+            self._first_optimum, self.idle_rounds = best, 0
+        elif before.cost - best.cost > _NOTABLE * (first.cost - best.cost):
+            self.idle_rounds = 0
+        else:
+            self.idle_rounds += 1
+        self.annealing.variables = variables_in(self._job.space, best)
+        self.annealing.reheat(
+            succeeded=best.rank < before.rank, remaining=self._job.scorer.remaining
+        )
+        self._before = self._record = self._haven = best
+        self.walk.go_to(best)
+        self._set_prices()
