@@ -100,8 +100,9 @@ class Portfolio:
         accounts = self._accounts
         if settings.refinement and self._traits.floats and not self._is_noisy(first[0]):
             accounts.append(_Account(Polish(job, pool), 1, fade=0.7, least=0.2))
-            weight, fade = (6, 0.87) if constrained else (max(1, 12 / variables), 0.7)
-            accounts.append(_Account(Restarts(job), weight, fade, least=0.1 / weight))
+            credit, fade = (8, 0.9) if constrained else (1, 0.7)
+            weight = max(1, 12 / variables)
+            accounts.append(_Account(Restarts(job), weight, fade, 0.1 / weight, credit))
         if settings.cma:
             self._rivals.append(covariance := Covariance(job))
             weight = 0.2 if constrained else min(1.5, variables / 6)
@@ -152,8 +153,9 @@ class Portfolio:
             account.credit, account.gained = max(account.credit, 1.0), True
             self._work_at_own_gain = self._work
         if outcome is Outcome.ENDED:
-            factor = _RISE if account.gained else account.fade
-            account.credit = min(max(account.credit * factor, account.least), _MOST_CREDIT)
+            faded = max(account.credit * account.fade, account.least)
+            risen = min(account.credit * _RISE, _MOST_CREDIT) if account.gained else 0
+            account.credit = max(faded, risen)
             account.gained = False
         leads = bool(self._rivals) and method is min(self._rivals, key=lambda rival: rival.record)
         account.clock += charge / (account.weight * account.credit * (_LEAD if leads else 1))
