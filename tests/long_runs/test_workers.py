@@ -25,11 +25,12 @@ from long_runs.problems import (
     eventually,
     note,
     notes,
+    query,
 )
 from pydantic import BaseModel, Field, model_validator
 
 import cooma
-from cooma import Model, at_most, var
+from cooma import Model, at_most, sql, var
 
 pytestmark = pytest.mark.filterwarnings("ignore::cooma.InfeasibleWarning")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -321,3 +322,23 @@ def test_the_progress_line_moves_within_a_batch(capsys):
 def test_options_that_make_no_sense_are_refused(options, message):
     with pytest.raises(cooma.ModelError, match=message):
         cooma.solve(Valley, **options)
+
+
+def test_rows_from_a_database_travel_and_resume(processes, tmp_path):
+    shop = tmp_path / "shop.db"
+    query(shop, "CREATE TABLE rep (id INTEGER PRIMARY KEY, boss_id INTEGER REFERENCES rep)")
+    query(shop, "CREATE TABLE client (id INTEGER PRIMARY KEY, rep_id INTEGER REFERENCES rep)")
+    query(shop, "INSERT INTO rep VALUES (1, NULL), (2, 1), (3, 1)")
+    query(shop, "INSERT INTO client VALUES (1, 1), (2, 1), (3, 1), (4, 1), (5, 1), (6, 2)")
+
+    def solved(**options):
+        problem = sql.load(
+            f"sqlite:///{shop}",
+            rows={"clients": "client", "reps": "rep"},
+            vary={"clients.rep_id": var(among="reps")},
+        )
+        cost = lambda p: sum(abs(c.id - 2 * c.rep.id) for c in p.clients)  # noqa: E731
+        return essence(cooma.solve(problem, minimize=cost, seed=1, max_evaluations=60, **options))
+
+    journal = tmp_path / "run.db"
+    assert solved() == solved(workers=processes, checkpoint=journal) == solved(checkpoint=journal)

@@ -8,7 +8,7 @@ import sys
 import sysconfig
 from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, ForwardRef, NamedTuple
 
 import cloudpickle
 from pydantic import BaseModel
@@ -126,6 +126,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         kind: Any = type(value)
         if kind is cached_property:  # Before Python 3.12 it holds a lock.
             return cached_property, (value.func,), {"attrname": value.attrname}
+        if kind is ForwardRef:  # Among classes that refer to each other it is hashed half made.
+            return ForwardRef, (value.__forward_arg__,)
         if kind is _MEMOISED and not _is_importable(value):
             return _memoised, (value.__wrapped__, value.cache_parameters()), vars(value)
         if issubclass(kind, Model) and kind.__hash__ is object.__hash__:
