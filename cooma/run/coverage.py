@@ -1,13 +1,11 @@
 """Telling when a problem has nothing new left to try."""
 
-import itertools
 import math
 from functools import partial
 
-import numpy as np
-
 from cooma.pools.lists import Draw, sample_picks
 from cooma.space.candidates import Batch, Member
+from cooma.space.enumeration import score_all
 from cooma.space.job import Job
 from cooma.space.layout import Layout
 from cooma.space.slots import Link
@@ -47,7 +45,7 @@ class Coverage:
         self._dry = max(0, min(self._dry, 2 * _DROUGHT) + 1 - 2 * work)
         if self._helps and self._dry >= _DROUGHT:
             if self._size <= _SMALL_SPACE and scorer.repeatable:
-                self._score_all()
+                score_all(scorer, self._rng)
                 return True
             before = scorer.evaluations
             scorer.score(root, self._sample(root, _BATCH))
@@ -73,21 +71,3 @@ class Coverage:
             members += map(scores.member, range(len(scores)))
         offer = [member for member in members if not member.penalty] or members
         return lambda count: [offer[i] for i in self._rng.integers(len(offer) or 1, size=count)]
-
-    def _score_all(self) -> None:
-        """Score every candidate, in an order that favours no corner."""
-        genes = self._genes
-        values = [
-            np.arange(low, high + 1) for low, high in zip(genes.lower, genes.upper, strict=True)
-        ]
-        parts: list[list[tuple[float, ...]]] = []
-        strands = {s.start: s for s in genes.strands if s.distinct and s.uniform}
-        column = 0
-        while column < genes.size:
-            width = strands[column].stop - column if column in strands else 1
-            parts.append(list(itertools.permutations(values[column].tolist(), width)))
-            column += width
-        rows = np.array([sum(row, ()) for row in itertools.product(*parts)])
-        rows = self._rng.permutation(genes.settle(genes.points(rows), rows))
-        for first in range(0, len(rows), _BATCH):
-            self._job.scorer.score(self._job.space.root, Batch.of(rows[first : first + _BATCH]))

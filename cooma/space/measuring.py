@@ -9,6 +9,7 @@ from cooma.space.batching import Batcher, is_vectorized
 from cooma.space.candidates import Batch, Links, Member
 from cooma.space.genes import Floats
 from cooma.space.layout import Layout, Rule
+from cooma.space.leaves import Leaves
 from cooma.space.objects import Fresh
 from cooma.space.reading import (
     ROW_KINDS,
@@ -37,6 +38,7 @@ class Local:
     def __init__(self, space: Space, catch: Catch = ()) -> None:
         self._space = space
         self._catch: Catch = (ArithmeticError, *catch)
+        self._leaves = Leaves(space.root)
         self._batchers = {
             layout.index: Batcher(layout) for layout in space.layouts if is_vectorized(layout)
         }
@@ -86,7 +88,11 @@ class Local:
         fresh: Fresh = {}
         rule: Rule | None = None
         try:
-            top = self._space.fill(layout, genes, links, fresh)
+            unfilled = layout
+            if layout is self._space.root:
+                self._leaves.fill(genes, fresh)
+                unfilled = self._leaves.rest
+            top = self._space.fill(unfilled, genes, links, fresh)
             rows = Rows() if layout.constraints else None
             if rows is not None:
                 for index, rule in enumerate(layout.constraints):

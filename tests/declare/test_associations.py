@@ -272,3 +272,16 @@ def test_a_template_of_the_wrong_class_is_refused():
 
     with pytest.raises(cooma.ModelError, match=r"Wrong\.strip: .*no Strip"):
         solve(Wrong)
+
+
+def test_nothing_stored_on_an_owned_object_reaches_the_next_candidate():
+    def teeth(drive):
+        for gear in drive.gears.values():
+            assert "scratch" not in vars(gear)
+            vars(gear)["scratch"] = 1
+        total = sum(gear.teeth for gear in drive.gears.values())
+        drive.gears["a"].teeth = 0
+        return total
+
+    gears = {name: Gear() for name in "abc"}
+    assert solve(Drive(gears=gears, spare=(gears["c"],)), minimize=teeth).objective == 30

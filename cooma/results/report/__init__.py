@@ -48,14 +48,14 @@ def fragment(result: "Result[Any]") -> str:
 
 
 def _shared(result: "Result[Any]", most_rows: int) -> dict[str, Any]:
-    hook = getattr(result.best, "cooma_picture", None)
+    drawn = getattr(result.best, "cooma_picture", list)() or ()
     return {
         "result": result,
         "title": type(result.best).__name__,
         "verdict": verdict(result),
         "stop": STOPS[result.stop_reason],
         # The picture is the model's own markup, and the one thing that is not escaped.
-        "picture": Markup(hook()) if hook else None,
+        "picture": Markup("".join(drawn)),
         "tables": sections.tables(result.best, most_rows),
     }
 
