@@ -126,9 +126,9 @@ def against(table: list[list[float]], limits: Iterable[float]) -> list[str]:
     return [f"{float(f'{m:.3g}'):g} ({limit:g}){' MISSED' * int(m > limit)}" for m, limit in pairs]
 
 
-def pivot(dimensions: int, measure: Measure) -> None:
+def pivot(dimensions: int, shifts: list[bool], measure: Measure) -> None:
     header("Pivot", *names(PIVOT))
-    for shifted in (False, True):
+    for shifted in shifts:
         table = errors(measure, Pivot(), PIVOT, dimensions, 10_000 * dimensions, 11, shifted)
         row(f"{dimensions}-D{', shifted' * shifted}", *against(table, PIVOT_LIMITS[dimensions]))
 
@@ -148,6 +148,11 @@ def hypercube_1000(measure: Measure) -> None:
     header("Hypercube, shifted", *names(HYPERCUBE))
     table = errors(measure, Hypercube(), HYPERCUBE, 1000, 505_000, 3)
     row("repaired, 1000-D", *against(table, (1e-9, 2600, 6000, 1e-20, 0.1)))
+
+
+def hypercube_paper(measure: Measure) -> None:
+    """The published mode at the published size, and the repaired one at its Sphere figure."""
+    header("Hypercube, shifted", *names(HYPERCUBE))
     table = errors(measure, Hypercube(mode="published"), HYPERCUBE, 1000, 505_000, 3)
     row("published, 1000-D", *(f"{median(runs):.3g}" for runs in table))
     table = errors(measure, Hypercube(shrink=0.015), [(f.Sphere, {})], 1000, 505_000, 3, False)
@@ -208,10 +213,12 @@ def hysteresis(measure: Measure) -> None:
 
 
 PARTS: dict[str, Callable[[Measure], None]] = {
-    "pivot-10": partial(pivot, 10),
-    "pivot-20": partial(pivot, 20),
+    "pivot-10": partial(pivot, 10, [False, True]),
+    "pivot-20": partial(pivot, 20, [False]),
+    "pivot-20-shifted": partial(pivot, 20, [True]),
     "hypercube": hypercube,
     "hypercube-1000": hypercube_1000,
+    "hypercube-paper": hypercube_paper,
     "swarms": swarms,
     "hysteresis": hysteresis,
 }

@@ -174,3 +174,14 @@ def test_the_units_of_the_box_and_the_objective_do_not_matter(strategy, scale):
         target=1e-35,
     )
     assert result.stop_reason == "target"
+
+
+@pytest.mark.parametrize("strategy", [Pivot(), Mpso(schedule=40), Hypercube(shrink=0.1)])
+def test_a_checkpoint_continues_under_a_larger_budget(strategy, tmp_path):
+    def solve(budget, **options):
+        problem = Sphere.shifted(1, dimensions=4)
+        return cooma.solve(problem, strategy=strategy, seed=1, max_evaluations=budget, **options)
+
+    solve(700, checkpoint=tmp_path / "run")
+    resumed, whole = solve(1500, checkpoint=tmp_path / "run"), solve(1500)
+    assert (resumed.evaluations, resumed.objective) == (whole.evaluations, whole.objective)
