@@ -24,11 +24,11 @@ class Cooma(Settings):
     """Every subpool, as far as its field's `pool=` does not say otherwise."""
     bang: bool = True
     """Shake the subpools when the pool above them has stopped improving."""
-    bang_after: Annotated[int, Field(ge=1)] = 50
+    bang_after: Annotated[int, Field(ge=1)] = 40
     """Iterations without improvement between one bang and the next."""
-    bang_probability: Probability = 0.5
+    bang_probability: Probability = 0.75
     """Chance that a bang changes any one attribute."""
-    bang_scope: Factor = 0.3
+    bang_scope: Factor = 0.45
     """How far a bang reaches, as a share of a range or of a list's length."""
     adapt_every: Annotated[int, Field(ge=1)] = 100
     """Iterations between two rounds of scoring, resizing and modifying the segments."""
