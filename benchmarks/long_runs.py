@@ -57,9 +57,9 @@ def speed():
     table("Strategy", "Variables", "Objective", "Evaluations", "1 worker", "2 workers", "Gain")
     for strategy, size, seconds, count in [
         ("auto", 10, 0.02, 1000),
-        ("auto", 4, 0.02, 1000),
-        ("cooma", 10, 0.02, 1000),
-        ("auto", 10, 0.001, 5000),
+        ("auto", 4, 0.02, 600),
+        ("cooma", 10, 0.02, 600),
+        ("auto", 10, 0.001, 3000),
         ("auto", 10, 0, 10_000),
     ]:
         options = {"strategy": strategy, "seed": 1, "max_evaluations": count}

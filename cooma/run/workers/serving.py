@@ -42,7 +42,12 @@ def _lead_own_group() -> None:
 
     The terminal's Ctrl-C no longer reaches them, which would make a sound candidate fail.
     """
-    os.setsid()
+    # Not a session of its own, which on Linux would escape the `nice` that the user gave the run.
+    os.setpgid(0, 0)
+    # A background group that touches the terminal would be stopped, and so seem to hang.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    for stop in (signal.SIGTTIN, signal.SIGTTOU):
+        signal.signal(stop, signal.SIG_IGN)
     # Ignoring the signal for a moment drops one that came while it was blocked for the start.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
