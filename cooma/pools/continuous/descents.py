@@ -23,28 +23,38 @@ _LONGEST = 100_000
 
 
 class Polish:
-    """Descends from each new best solution, and else from the best object of the pool."""
+    """Descends from each new best solution, to the last digits."""
 
     name = "refinement"
 
-    def __init__(self, job: Job, pool: Differences | None) -> None:
+    def __init__(self, job: Job) -> None:
         self._job = job
-        self._pool = pool
         self._settled: Member | None = None
-        self._tried: Member | None = None
 
     def step(self, best: Member) -> Outcome:
         job = self._job
-        if best is not self._settled:
-            # The very first start is a random one, unless the user gave it.
-            reach = 1.0 if self._settled is None and not job.starts else _NEAR
-            allowance = _allowance(job, best, _LONG)
-            found = refine(job, best, allowance=allowance, reach=reach, precise=True)
-            stuck = found.converged or found.member is best
-            self._settled = job.scorer.best if stuck else best
-            return Outcome.ENDED
-        leader = self._pool.leader if self._pool else None
-        if leader is None or leader is self._tried:
+        if best is self._settled:
+            return Outcome.IDLE
+        # The very first start is a random one, unless the user gave it.
+        reach = 1.0 if self._settled is None and not job.starts else _NEAR
+        found = refine(job, best, allowance=_allowance(job, best, _LONG), reach=reach, precise=True)
+        self._settled = job.scorer.best if found.converged or found.member is best else best
+        return Outcome.ENDED
+
+
+class Previews:
+    """Descends from the best object of the pool, which shows early where the pool is heading."""
+
+    name = "refinement"
+
+    def __init__(self, job: Job, pool: Differences) -> None:
+        self._job = job
+        self._pool = pool
+        self._tried: Member | None = None
+
+    def step(self, best: Member) -> Outcome:
+        job, leader = self._job, self._pool.leader
+        if leader is None or leader is self._tried or leader.key == best.key:
             return Outcome.IDLE
         self._tried = leader
         refine(job, leader, allowance=_allowance(job, best, _SHORT), reach=_NEAR, rival=best)

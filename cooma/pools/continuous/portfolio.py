@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cooma.pools.continuous.covariance import Covariance
-from cooma.pools.continuous.descents import Polish, Restarts
+from cooma.pools.continuous.descents import Polish, Previews, Restarts
 from cooma.pools.continuous.differences import Differences, first_size
 from cooma.pools.continuous.method import Method, Outcome
 from cooma.pools.continuous.sweeps import Sweeps
@@ -99,14 +99,16 @@ class Portfolio:
         late = 3.0 * variables
         accounts = self._accounts
         if settings.refinement and self._traits.floats and not self._is_noisy(first[0]):
-            accounts.append(_Account(Polish(job, pool), 1, fade=0.7, least=0.2))
+            accounts.append(_Account(Polish(job), 1, fade=0.7, least=0.2))
+            if pool is not None:
+                accounts.append(_Account(Previews(job, pool), 0.5, fade=0.7, least=0.15))
             credit, fade = (8, 0.9) if constrained else (1, 0.7)
             weight = max(1, 12 / variables)
             accounts.append(_Account(Restarts(job), weight, fade, 0.1 / weight, credit))
         if settings.cma:
             self._rivals.append(covariance := Covariance(job))
             weight = 0.2 if constrained else min(1.5, variables / 6)
-            accounts.append(_Account(covariance, weight, fade=0.8, least=0.3))
+            accounts.append(_Account(covariance, weight, fade=0.8, least=0.2))
         if pool is not None:
             self._rivals.append(pool)
             accounts.append(_Account(pool, 1, fade=0.9, least=0.5, clock=late))

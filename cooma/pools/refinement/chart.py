@@ -79,14 +79,15 @@ class Chart:
         parts = [(part, part.layout.genes, part.columns) for part in self._top.walk()]
         self._low = np.concatenate([genes.low[columns] for _, genes, columns in parts])
         self._span = np.concatenate([genes.span[columns] for _, genes, columns in parts])
-        points = np.concatenate([g.points(part.member.genes)[c] for part, g, c in parts])
-        self.origin: Floats = np.clip((points - self._low) / self._span, 0, 1)
+        self._high = np.concatenate([genes.high[columns] for _, genes, columns in parts])
+        self._points = np.concatenate([g.points(part.member.genes)[c] for part, g, c in parts])
+        self.origin: Floats = np.clip((self._points - self._low) / self._span, 0, 1)
         whole = np.concatenate([~genes.continuous[columns] for _, genes, columns in parts])
         values = np.concatenate([(g.upper - g.lower + 1)[c] for _, g, c in parts])
         self.steps: Floats = np.where(whole, 1 / values, 0.0)
         self.unordered: Bools = np.concatenate([g.categorical[c] for _, g, c in parts])
         self.distinct: Bools = whole & np.concatenate([_distinct(g)[c] for _, g, c in parts])
-        largest = np.maximum(np.abs(self._low), np.abs(self._low + self._span))
+        largest = np.maximum(np.abs(self._low), np.abs(self._high))
         self.grain: Floats = np.spacing(largest) / self._span
 
     def score(self, units: Floats) -> Charted:
@@ -138,13 +139,13 @@ class Chart:
         genes, base = part.layout.genes, part.member.genes
         axes = slice(part.start, part.stop)
         own = units[:, axes]
-        points = self._low[axes] + self._span[axes] * own
+        points = self._span[axes] * own
+        points += self._low[axes]
         # Rounding must not move what was left alone, nor keep a value off its upper bound.
-        np.copyto(points, genes.high[part.columns], where=own >= 1)
-        base_points = genes.points(base)
-        np.copyto(points, base_points[part.columns], where=own == self.origin[axes])
+        np.copyto(points, self._high[axes], where=own >= 1)
+        np.copyto(points, self._points[axes], where=own == self.origin[axes])
         if len(part.columns) < genes.size:
-            varied, points = points, np.tile(base_points, (len(units), 1))
+            varied, points = points, np.tile(genes.points(base), (len(units), 1))
             points[:, part.columns] = varied
         links = [part.member.links] * len(units)
         if below is not None and part.end > part.stop:

@@ -66,16 +66,16 @@ class Surface:
         self._sloped: tuple[Floats, bool, Floats] | None = None
 
     def values(self, point: Floats) -> Floats:
-        if np.array_equal(point, self.best_point):
+        if (point == self.best_point).all():
             return self._best_values
-        if not np.array_equal(point, self._valued[0]):
+        if (point != self._valued[0]).any():
             self._valued = point.copy(), self._score(point[None])[0]
         return self._valued[1]
 
     def slopes(self, point: Floats) -> Floats:
         """The derivatives of `values`, shape (1 + rows, axes), from one batch of differences."""
         known = self._sloped
-        if known is None or known[1] != self.central or not np.array_equal(point, known[0]):
+        if known is None or known[1] != self.central or (point != known[0]).any():
             known = self._sloped = point.copy(), self.central, self._differences(point)
         return known[2]
 
