@@ -3,36 +3,55 @@
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from cooma.pools.discrete.columns import Columns
 from cooma.pools.discrete.loads import Loads
 from cooma.pools.discrete.members import PooledField
 from cooma.pools.discrete.move import Candidate, identity
 from cooma.space.candidates import Member
+from cooma.space.domains import Domain
 from cooma.space.genes import Floats, Strand
 
 Edit = dict[int, list[int]]
 """The new elements of some lists, by the lists' numbers."""
 
+_Plan = list[tuple[int | None, tuple[int, Candidate] | None]]
+"""For each run that an edit touches, the layout and the candidate that take its place."""
+
 _MOST_VALUES = 20_000
 
 
-class Shelf:
-    """Reads and writes one list's genes as *elements*: numbers from 1 that all its kind share."""
+class Elements:
+    """Numbers from 1 for the values that some lists may hold, the same in each of them."""
 
-    def __init__(self, strand: Strand, columns: Columns, elements: dict[Hashable, int]) -> None:
+    def __init__(self) -> None:
+        self._numbers: dict[Hashable, int] = {}
+        self._tables: dict[Domain, tuple[dict[float, int], dict[int, float]]] = {}
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def tables(self, domain: Domain) -> tuple[dict[float, int], dict[int, float]]:
+        """The element of each gene of a domain, and the way back."""
+        if domain not in self._tables:
+            numbers = self._numbers
+            forth = {
+                float(gene): numbers.setdefault(identity(domain.value(gene)), len(numbers) + 1)
+                for gene in range(int(domain.gene.lower), int(domain.gene.upper) + 1)
+            }
+            self._tables[domain] = forth, {element: gene for gene, element in forth.items()}
+        return self._tables[domain]
+
+
+class Shelf:
+    """Reads and writes one list's genes as elements."""
+
+    def __init__(self, strand: Strand, columns: Columns, elements: Elements) -> None:
         genes, domain = columns.genes, columns.domains[strand.start]
         assert domain is not None
         self._strand = strand
+        self._element, self._gene = elements.tables(domain)
         self.longest = strand.stop - strand.start
         self.shortest = self.longest if strand.length is None else int(genes.lower[strand.length])
-        values = range(int(genes.lower[strand.start]), int(genes.upper[strand.start]) + 1)
-        self._element = {
-            float(gene): elements.setdefault(identity(domain.value(gene)), len(elements) + 1)
-            for gene in values
-        }
-        self._gene = {element: gene for gene, element in self._element.items()}
 
     def read(self, row: Floats) -> list[int]:
         strand = self._strand
@@ -94,7 +113,7 @@ class OwnedLists:
     slopes = None
 
     def __init__(self, strands: list[Strand], columns: Columns) -> None:
-        elements: dict[Hashable, int] = {}
+        elements = Elements()
         self.shelves = [Shelf(strand, columns, elements) for strand in strands]
         self.elements = len(elements)
         self.several = len(strands) > 1
@@ -123,7 +142,7 @@ class PooledLists:
     pooled = True
 
     def __init__(self, field: PooledField, strands: dict[int, tuple[Strand, Columns]]) -> None:
-        elements: dict[Hashable, int] = {}
+        elements = Elements()
         self._field = field
         self._shelves = {layout: Shelf(*strand, elements) for layout, strand in strands.items()}
         self._sources: list[_Source] = []
@@ -171,11 +190,9 @@ class PooledLists:
             for plan in plans
         ]
 
-    def _plan(
-        self, edit: Edit, spare: bool
-    ) -> list[tuple[int | None, tuple[int, Candidate] | None]] | None:
-        """What takes the place of each member. One whose list is emptied goes, if it may."""
-        plan: list[tuple[int | None, tuple[int, Candidate] | None]] = []
+    def _plan(self, edit: Edit, spare: bool) -> _Plan | None:
+        """A member whose list is emptied goes, if the field has members to spare."""
+        plan: _Plan = []
         for number, elements in edit.items():
             run, held = self._sources[number]
             row = held.genes.copy()
@@ -202,4 +219,4 @@ def kinds_of_list(columns: Columns) -> dict[Hashable, list[Strand]]:
 
 def is_sequence(strands: Iterable[Strand]) -> bool:
     """Whether the lists are surely more than vectors, in which each place has its own meaning."""
-    return bool(np.any([strand.distinct or strand.length is not None for strand in strands]))
+    return any(strand.distinct or strand.length is not None for strand in strands)

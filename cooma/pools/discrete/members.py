@@ -206,7 +206,8 @@ class MemberMoves:
 
     def _trade(self, parent: Member, picks: Picks, count: int) -> list[Candidate | None]:
         """One member hands another a unit or a value, and may get one of another kind back."""
-        pairs, wanted = self._pairs(picks, 2 * count), []
+        pairs = self._pairs(picks, 2 * count)
+        wanted: list[tuple[int, Candidate]] = []
         for one, other, _ in pairs:
             members = picks.members[one], picks.members[other]
             rows = [member.genes.copy() for member in members]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import BaseModel
 
 from cooma.pools.discrete.forecast import Forecast
 from cooma.space.candidates import Batch, Links, Member
@@ -56,6 +57,8 @@ def below(chance: Floats, limit: Any) -> Ints:
 
 def identity(option: Any) -> Any:
     """A key by which one choice is recognised in the `among` of different objects."""
+    if isinstance(option, BaseModel):
+        return id(option)
     try:
         hash(option)
     except TypeError:

@@ -7,7 +7,7 @@ from cooma.pools.hierarchy import Hierarchy
 from cooma.space.candidates import Member
 from cooma.space.job import Job
 
-_PRESS_SWEEPS = 1.0
+_PRESS_SWEEPS = 0.2
 _STRAY_SWEEPS = 20
 _NOTABLE = 0.02
 """The least gain of a fruitful round, as a share of all that was gained since the first descent."""

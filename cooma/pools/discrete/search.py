@@ -1,5 +1,8 @@
 """Local search as a specialist: when it works, for how long, and when it has had enough."""
 
+import math
+from operator import attrgetter
+
 import numpy as np
 
 from cooma.pools.discrete.rounds import Rounds
@@ -8,17 +11,24 @@ from cooma.pools.hierarchy import Hierarchy
 from cooma.pools.refinement import refine
 from cooma.pools.specialist import Turn
 from cooma.space.candidates import Batch, Member
+from cooma.space.enumeration import score_all
 from cooma.space.job import Job
 from cooma.space.penalties import REJECTED
 from cooma.space.space import Space
 
 _STEP = 128
 _SHARE_EVERY = 8
-_LEAST_SHARE, _SHARE_FADING = 0.2, 0.97
+_LEAST_SHARE, _SHARE_FADING = 0.3, 0.97
+_REFIT_SHARE = 2 / 3
+_SMALL_SPACE = 10_000
+_USED_UP_AFTER = 5
+"""A small space is tried in full once the search has cost a fifth as much."""
 _IDLE_ROUNDS, _IDLE_ROUNDS_INFEASIBLE = 3, 5
+_IDLE_SWEEPS = 1000
+_AMPLE_IDLE_EFFORT = 3e7
 _MOST_IDLE_EFFORT = 3e8
-_MOST_IDLE_EFFORT_AFTER_PRICING = 3e7
 _REFIT_CHOICES = 3
+_MOST_REFITS_KEPT = 500
 
 
 class LocalSearch:
@@ -29,14 +39,21 @@ class LocalSearch:
         self._hierarchy = hierarchy
         self._floats = floats
         self._rounds: Rounds | None = None
+        root = job.space.root
+        self._combinations = math.inf if root.links else root.genes.combinations()
         self._steps = 0
         self._has_gained = False
         self._counted = 0
         self._share = 1.0
         self._walk_credit = self._refit_credit = 0.0
+        self._refitted: list[tuple[object, ...]] = []
+        """The choices of the best solution, and then those near it that were given their floats."""
 
     def step(self) -> Turn:
         scorer, rounds = self._job.scorer, self._caught_up()
+        if self._is_small() and self._combinations <= _USED_UP_AFTER * scorer.evaluations:
+            score_all(scorer, self._job.rng)
+            return Turn.FINISHED
         if not rounds.walk.has_moves:
             return Turn.DONE
         if not scorer.repeatable:
@@ -61,17 +78,25 @@ class LocalSearch:
         if (rounds := self._rounds) is None:
             return True
         priced = self._job.scorer.structure and not self._has_gained and not rounds.best.penalty
-        most = _MOST_IDLE_EFFORT_AFTER_PRICING if priced else _MOST_IDLE_EFFORT
-        if rounds.idle_moves * effort_of(self._job.space, rounds.best) > most:
+        most = _AMPLE_IDLE_EFFORT if priced else _MOST_IDLE_EFFORT
+        effort = rounds.idle_moves * effort_of(self._job.space, rounds.best)
+        if effort > most:
             return True
         if self._floats:
             return idle >= 10 * (rounds.annealing.variables + 10) or rounds.idle_rounds >= 2
         wanted = _IDLE_ROUNDS_INFEASIBLE if rounds.best.penalty else _IDLE_ROUNDS
-        return rounds.idle_rounds >= wanted
+        sweeps = rounds.idle_moves / rounds.annealing.variables
+        ample = sweeps >= _IDLE_SWEEPS or effort > _AMPLE_IDLE_EFFORT
+        return rounds.idle_rounds >= wanted and ample and not self._is_small()
 
     def solutions(self) -> list[Member]:
         """None of its own: the walk hands what is worth keeping to the main pool."""
         return []
+
+    def _is_small(self) -> bool:
+        """Whether every candidate can be tried, which settles the problem."""
+        scorer = self._job.scorer
+        return scorer.repeatable and self._combinations <= min(_SMALL_SPACE, scorer.remaining)
 
     def _caught_up(self) -> Rounds:
         """The search, told of anything better that the others have found."""
@@ -92,9 +117,9 @@ class LocalSearch:
     def _take_share(self, rounds: Rounds) -> None:
         """Spend as much as the others did since the last step, or less while it gains nothing."""
         job, scorer, before = self._job, self._job.scorer, rounds.best
-        earned = self._share * max(scorer.evaluations - self._counted, 8) / 2
-        self._walk_credit = min(self._walk_credit + earned, _STEP)
-        self._refit_credit = min(self._refit_credit + earned, _STEP)
+        earned = self._share * max(scorer.evaluations - self._counted, 8)
+        self._walk_credit = min(self._walk_credit + earned * (1 - _REFIT_SHARE), _STEP)
+        self._refit_credit = min(self._refit_credit + earned * _REFIT_SHARE, _STEP)
         if self._walk_credit > 0:
             self._walk_credit -= rounds.run(int(self._walk_credit) + 1)
         if self._refit_credit > 0:
@@ -109,9 +134,13 @@ class LocalSearch:
         """Change a choice and fit the floats to it, without which it seldom looks better."""
         job, best = self._job, rounds.best
         choices = _choices(job.space, best)
-        others = rounds.walk.neighbours(best, _REFIT_CHOICES)
-        if changed := [other for other in others if _choices(job.space, other) != choices]:
-            refine(job, min(changed, key=lambda other: other.rank), rival=best)
+        if self._refitted[:1] != [choices] or len(self._refitted) > _MOST_REFITS_KEPT:
+            self._refitted = [choices]
+        for other in sorted(rounds.walk.neighbours(best, _REFIT_CHOICES), key=attrgetter("rank")):
+            if (theirs := _choices(job.space, other)) not in self._refitted:
+                self._refitted.append(theirs)
+                refine(job, other, rival=best)
+                break
         if job.scorer.best is not None and job.scorer.best.rank < best.rank:
             rounds.take_up(job.scorer.best)
 

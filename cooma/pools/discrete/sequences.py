@@ -119,9 +119,8 @@ class SequenceMoves:
     def _stretch(self, line: Line, where: Floats, length: Floats) -> tuple[Ints, Ints]:
         """The cuts around a few elements in a row: most often one, seldom many."""
         first = line.filled[below(where, len(line.filled))]
-        return first, np.minimum(
-            first + below(1 / (1 - length * 0.97) ** 0.8, 1), line.stops[line.owners[first]]
-        )
+        size = below((1 - 0.97 * length) ** -0.8, 1)
+        return first, np.minimum(first + size, line.stops[line.owners[first]])
 
     def _shift(self, line: Line, chance: Floats) -> Sketch:
         first, last = self._stretch(line, chance[0], chance[1])
@@ -148,10 +147,11 @@ class SequenceMoves:
         mine, theirs = line.owners[i], line.owners[k]
         gain, some = (m - k) - (j - i), m > k
         fits = self._fits(line, mine, gain) & self._fits(line, theirs, -gain)
-        whole = (j - i == line.sizes[mine]) & (m - k == line.sizes[theirs])
         if self._holder.pooled and len(self._holder.shelves) == 1:
-            fits &= ~whole
+            # Members of one template gain nothing by trading their whole lists.
+            fits &= (j - i < line.sizes[mine]) | (m - k < line.sizes[theirs])
         valid = np.where(mine == theirs, (j < k) | (m < i), fits)
+        # Each stretch with the entries before and after it.
         a, a_head, a_tail, a_next, b, b_head, b_tail, b_next = line.at[
             np.array([i - 1, i, j - 1, j, k - 1, k, m - 1, m])
         ]
@@ -172,9 +172,8 @@ class SequenceMoves:
         overload = None
         if line.slopes is not None:
             added = line.load(k, m) - line.load(i, j)
-            overload = (line.overload(mine, added) + line.overload(theirs, -added)) * (
-                mine != theirs
-            )
+            both = line.overload(mine, added) + line.overload(theirs, -added)
+            overload = np.where(mine == theirs, 0, both)
         return Sketch(valid, features, [i, j, k, m, flip, flip_other], edit, overload)
 
     def _fits(self, line: Line, lists: Ints, gain: Ints | int) -> Bools:

@@ -13,6 +13,8 @@ from cooma.space.genes import Bools, Floats, Ints
 
 Change = tuple[Ints, Floats]
 """Columns and their new values, both of shape (genes changed, drafts)."""
+Changer = Callable[[Floats, Ints], Change]
+"""Gives the change of a row for each first column."""
 Focus = Callable[[], Floats | None]
 """Gives each column's share of the blame for broken constraints, if any is known."""
 
@@ -38,11 +40,12 @@ class ValueMoves:
         forecast = Forecast(1 + int(columns.levels.sum()), max(1, int(genes.free.sum())))
         moves = []
 
-        def add(name: str, change: Callable[[Floats, Ints], Change], among: Bools) -> None:
+        def add(name: str, change: Changer, among: Bools, *, paired: bool = False) -> None:
             if among.any():
-                draw = partial(self._draw, change, np.flatnonzero(among))
+                draw = partial(self._draw, change, np.flatnonzero(among), paired)
+                own = Forecast(genes.size**2, genes.size**2) if paired else forecast.sibling()
                 breadth = int(np.clip(among.sum() // 2, 2, _WIDEST))
-                moves.append(Move(name, draw, forecast.sibling(), breadth, not self._repairs))
+                moves.append(Move(name, draw, own, breadth, not self._repairs))
 
         alone, numbers = columns.settable, columns.settable & ~genes.categorical
         field, objects = columns.by_field, columns.by_object
@@ -61,35 +64,17 @@ class ValueMoves:
             wide[1 - width :] = False
             wide[: 1 - width] &= objects.of[: 1 - width] == objects.of[width - 1 :]
             add("swap", partial(self._swap, columns.by_place, width), wide)
-        if shared.any():
-            # Swapping two things that are alike changes little, wherever they are.
-            draw = partial(
-                self._draw, partial(self._swap, field, 1), np.flatnonzero(shared), paired=True
-            )
-            pairs = Forecast(genes.size**2, genes.size**2)
-            moves.append(
-                Move(
-                    "swap",
-                    draw,
-                    pairs,
-                    int(np.clip(shared.sum() // 2, 2, _WIDEST)),
-                    not self._repairs,
-                )
-            )
+        # Swapping two things that are alike changes little, wherever they are.
+        add("swap", partial(self._swap, field, 1), shared, paired=True)
         crowded = shared & ~columns.distinct & (field.sizes > columns.levels) & (columns.levels > 2)
         if crowded.any():
             moves.append(Move("regroup", partial(self._regroup, np.flatnonzero(crowded))))
         return moves
 
     def _draw(
-        self,
-        change: Callable[[Floats, Ints], Change],
-        among: Ints,
-        member: Member,
-        count: int,
-        *,
-        paired: bool = False,
+        self, change: Changer, among: Ints, paired: bool, member: Member, count: int
     ) -> Drafts | None:
+        """Drafts whose features are their values, or if `paired` just their two columns."""
         genes, row = self._genes, member.genes
         active = genes.active(row)
         if not len(among := among[active[among]]):

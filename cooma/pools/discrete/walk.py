@@ -94,13 +94,7 @@ class Walk:
         return len(batch), gains + _SIDEWAYS_CREDIT * (len(accepted) - gains)
 
     def _score(self, batch: Batch) -> Scores:
-        scores = self._job.scorer.score(self._job.space.root, batch)
-        if self._job.solutions > 1:
-            main = self._hierarchy.main
-            worst = np.inf if (main.duplicate | (main.penalty > 0)).any() else main.cost.max()
-            worthy = (scores.penalty == 0) & (scores.cost < worst)
-            main.offer(map(scores.member, worthy.nonzero()[0]))
-        return scores
+        return self._job.scorer.score(self._job.space.root, batch)
 
     def _changes(self, scores: Scores, rows: Ints) -> Floats:
         """What these candidates add to the cost and to the violation, shape (2, n)."""
