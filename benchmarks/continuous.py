@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from continuous_problems import MAXIMISED, NAMES, SHORT_BY, Referee, VectorizedG2, batched
+from continuous_problems import MAXIMISED, NAMES, SHORT_BY, BareG2, Referee, VectorizedG2, batched
 from continuous_racers import RACERS, run, with_cooma, with_pygmo, with_pymoo
 
 import cooma
@@ -24,12 +24,14 @@ from cooma_models import functions, g_problems, machine_elements
 from cooma_models.machine_design import Machine
 
 PLOT = Path(__file__).parent.parent / "docs" / "benchmarks" / "continuous-race.svg"
+# fmt: off
 PUBLISHED_STEPS = {
-    **{"Sphere": 6831, "Rosenbrock": 1009832, "Step": 11869, "Rastrigin": 30002},
-    **{"Schwefel": 77805, "Griewank": 13451, "Ackley": 17055, "Schaffer4": 191},
-    **{"G1": 10615, "G2": 1250320, "G3": 16785, "G4": 24749, "G5": 2264, "G6": 8022},
-    **{"G7": 1216487, "G8": 83, "G9": 866668, "G10": 618703, "G11": 1298},
+    "Sphere": 6831, "Rosenbrock": 1009832, "Step": 11869, "Rastrigin": 30002, "Schwefel": 77805,
+    "Griewank": 13451, "Ackley": 17055, "Schaffer4": 191,
+    "G1": 10615, "G2": 1250320, "G3": 16785, "G4": 24749, "G5": 2264, "G6": 8022, "G7": 1216487,
+    "G8": 83, "G9": 866668, "G10": 618703, "G11": 1298,
 }
+# fmt: on
 PUBLISHED_FAILURES = {"G2": 6, "G3": 3, "G5": 1, "G7": 9, "G9": 54, "G10": 72}
 SWITCHES = ("differences", "refinement", "cma", "sweeps")
 BBOB_TARGETS = np.logspace(2, -8, 51)
@@ -217,9 +219,9 @@ def ablation(options: Options) -> None:
         return make
 
     cases: dict[str, tuple[Callable[[int], tuple[Any, float]], int]] = {
-        "G2": (lambda _: (VectorizedG2, g_target("G2")), 200_000),
+        "G2": (lambda _: (VectorizedG2, g_target("G2")), 150_000),
         "G10": (lambda _: (g_problems.G10, g_target("G10")), 20_000),
-        "Rotated steps (BBOB 7)": (rotated(7), 20_000),
+        "Rotated sharp ridge (BBOB 13)": (rotated(13), 20_000),
         "Rastrigin, 50 variables": (lambda seed: (shifted("Rastrigin", seed), 1e-3), 60_000),
     }
     strategies = {"All on": Cooma()} | {f"No {s}": Cooma(**{s: False}) for s in SWITCHES}
@@ -235,7 +237,7 @@ def ablation(options: Options) -> None:
 
 
 def speed(options: Options) -> None:
-    budget = options.budget or 200_000
+    budget = options.budget or 300_000
 
     def rate(work: Callable[[], int]) -> float:
         began = time.process_time()
@@ -247,14 +249,14 @@ def speed(options: Options) -> None:
         )
 
     def refereed(racer: Any, evaluations: int) -> Callable[[], int]:
-        referee = Referee("G2", evaluations, ends_when_solved=False)
+        referee = BareG2(evaluations)
         return lambda: (run(racer, referee, 1), referee.evaluations)[1]
 
     def entrants(evaluations: int) -> dict[str, Callable[[], int]]:
         pool_only = Cooma(refinement=False, cma=False, sweeps=False, main=cooma.Pool(size=100))
         return {
-            "pymoo DE": refereed(with_pymoo("DE"), evaluations // 4),
-            "pygmo jDE": refereed(with_pygmo(adaptive_penalty=False), evaluations // 4),
+            "pymoo DE": refereed(with_pymoo("DE"), evaluations // 10),
+            "pygmo jDE": refereed(with_pygmo(adaptive_penalty=False), evaluations // 10),
             "cooma": ours(g_problems.G2, evaluations),
             "cooma, vectorized": ours(VectorizedG2, evaluations),
             "cooma, vectorized, only the pool": ours(VectorizedG2, evaluations, pool_only),

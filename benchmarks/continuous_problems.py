@@ -47,7 +47,6 @@ class Referee:
     budget: float
     scramble: int | None = None
     """A seed by which the variables are shuffled, and about half of them mirrored."""
-    ends_when_solved: bool = True
 
     def __post_init__(self) -> None:
         self._model = getattr(g_problems, self.name)
@@ -69,9 +68,7 @@ class Referee:
         """The cost, the rows that must be at most zero, and those that must be zero."""
         point = np.asarray(point, dtype=float)
         if (key := point.tobytes()) not in self._known:
-            if self.evaluations >= self.budget or (
-                self.ends_when_solved and self.solved_at < math.inf
-            ):
+            if self.evaluations >= self.budget or self.solved_at < math.inf:
                 raise Over
             if len(self._known) > 2000:
                 self._known = dict(list(self._known.items())[1000:])
@@ -103,6 +100,21 @@ class Referee:
             gap = row.right - row.left if row.relation == ">=" else row.left - row.right
             (equalities if row.relation == "==" else limits).append(gap)
         return cost, limits, equalities
+
+
+class BareG2(Referee):
+    """G2 with nothing but a counter round it, so that a peer's speed is its own."""
+
+    def __init__(self, budget: int) -> None:
+        super().__init__("G2", budget)
+
+    def __call__(self, point: Any) -> tuple[float, list[float], list[float]]:
+        if self.evaluations >= self.budget:
+            raise Over
+        self.evaluations += 1
+        x = point.tolist()
+        cost = -g_problems.G2.f(SimpleNamespace(x=x))
+        return cost, [0.75 - math.prod(x), sum(x) - 7.5 * len(x)], []
 
 
 class VectorizedG2(Model, vectorized=True):

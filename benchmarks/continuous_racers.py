@@ -37,7 +37,7 @@ def with_cooma(strategy: Any = "auto") -> Racer:
             constraints=[rows],
             strategy=strategy,
             seed=seed,
-            target=referee.target if referee.ends_when_solved else None,
+            target=referee.target,
             max_evaluations=referee.budget,
         )
         # The stricter count: the whole last batch, and any point that was scored twice.
