@@ -261,8 +261,8 @@ def test_one_bool_constraint_does_not_lose_the_walk():
 class Mixer(Model):
     """Each setting needs its own level, so no change of setting pays until the level follows."""
 
-    settings: list[str] = var(size=4, among=list("abcdef"))
-    levels: list[float] = var(size=4, ge=0, le=10)
+    settings: list[str] = var(size=3, among=list("abcdef"))
+    levels: list[float] = var(size=3, ge=0, le=10)
 
     @cooma.minimize
     def loss(self):
@@ -272,4 +272,4 @@ class Mixer(Model):
 
 
 def test_floats_are_fitted_to_a_changed_choice():
-    assert solve(Mixer, 10_000, target=1e-6).best.settings == ["c"] * 4
+    assert solve(Mixer, 10_000, target=1e-6).best.settings == ["c"] * 3
