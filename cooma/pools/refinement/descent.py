@@ -1,7 +1,6 @@
 """Descending from a solution to the nearest optimum of its floats."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -60,8 +59,7 @@ def refine(
     )
     to_beat = math.inf if rival is None or rival.penalty else rival.cost
     user_errors: dict[str, Any] = dict(np.geterr())
-    with OneThread() as threads, np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+    with OneThread() as threads, np.errstate(all="ignore"):
 
         @contextmanager
         def scoring() -> Iterator[None]:

@@ -22,6 +22,8 @@ _HOPELESS = 100
 """A descent is given up when it trails its rival by this many times its last two gains."""
 _STUMBLE = (3, 1e-4)
 """A line search with this many tries, for a step shorter than this, was misled by its slopes."""
+_FRUITLESS = (2, 1e-8)
+"""One that has backed off this often, to a step shorter than this, is lost in rounding."""
 _STUMBLES = (2, 6)
 """How many of them end the use of forward differences, and of central ones."""
 
@@ -113,7 +115,10 @@ class Leg:
 
     def _values(self, move: Floats) -> Floats:
         if (key := move.tobytes()) != self._valued[0]:
-            values = self._surface.values(self._point(move))
+            point = self._point(move)
+            if self._is_final() and self._backed_off(point, *_FRUITLESS):
+                raise _EndedError(Ending.CONVERGED)
+            values = self._surface.values(point)
             failed = math.isnan(values[0])
             scaled = ((self._first if failed else values) + self._offsets) / self._norms
             scaled = np.minimum(np.maximum(scaled / self._aim.reach, -1e100), 1e100)
@@ -137,19 +142,25 @@ class Leg:
         return self._sloped[1]
 
     def _note_step(self, point: Floats, cost: float) -> None:
-        surface, (tries, length) = self._surface, _STUMBLE
-        stumbled = self._left - surface.allowance >= tries and (
-            np.abs(point - self._last).max() < length
-        )
+        surface = self._surface
+        self._stumbles += self._backed_off(point, *_STUMBLE)
         self._last = point
         self._costs = costs = [*self._costs[-2:], cost]
         if len(costs) > 2 and _HOPELESS * (max(costs) - min(costs)) < cost - self._aim.to_beat:
             raise GivenUpError
-        self._stumbles += bool(stumbled)
         if self._stumbles >= _STUMBLES[surface.central]:
-            if surface.central or not self._aim.precise:
+            if self._is_final():
                 raise _EndedError(Ending.CONVERGED)
             surface.central, self._stumbles = True, 0
+
+    def _backed_off(self, point: Floats, tries: int, length: float) -> bool:
+        """Whether the line search has made so many tries, and its step is shorter than this."""
+        made = self._left - self._surface.allowance
+        return made >= tries and bool(np.abs(point - self._last).max() < length)
+
+    def _is_final(self) -> bool:
+        """Whether no better slopes are to come."""
+        return self._surface.central or not self._aim.precise
 
     def _minimize(self, function: Any, move: Floats, **options: Any) -> Any:
         from scipy.optimize import Bounds, minimize
