@@ -1,14 +1,13 @@
 """A parent that is a sum over its members, solved by pricing its subpools."""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
 from cooma.pools.hierarchy import Hierarchy
 from cooma.pools.pricing import highs
 from cooma.pools.pricing.additivity import Sums, probe_sums
-from cooma.pools.pricing.allowance import Allowance, SpentError
+from cooma.pools.pricing.allowance import Allowance
 from cooma.pools.pricing.diving import Diver
 from cooma.pools.pricing.fitting import Slow
 from cooma.pools.pricing.generation import Generation, Node
@@ -52,7 +51,7 @@ def probe_decomposition(
         for template in link.subpool.templates
     ]
     for place, source in enumerate(sources):
-        yield from source.learn(allowance, allowance.left / (len(sources) - place))
+        yield from source.learn(allowance.left / (len(sources) - place))
     return Decomposition(job, hierarchy, sums, sources)
 
 
@@ -84,8 +83,12 @@ class Decomposition:
         return self._proposals.best
 
     @property
+    def ended(self) -> bool:
+        return self.exhausted
+
+    @property
     def thorough(self) -> bool:
-        return all(pricer.exact for pricer in self._pricers)
+        return self.exhausted or all(pricer.exact for pricer in self._pricers)
 
     def describe(self) -> str:
         links = self._job.space.root.links
@@ -131,7 +134,7 @@ class Decomposition:
         self._bounded()
 
     def _root(self) -> Node:
-        rounds = _ROOT_ROUNDS[self.thorough]
+        rounds = _ROOT_ROUNDS[self.thorough] * min(self._rounds, _HARDEST)
         root = self._generation.solve([], rounds, self._cutoff(), prove=True)
         if root.relaxation.short and self._rounds == 1:
             self._master.raise_fines()
@@ -152,9 +155,8 @@ class Decomposition:
 
     def _list_members(self) -> None:
         for pricer in self._pricers:
-            most = _LISTED if pricer.source.predicts else _LISTED_BY_PARENT
-            with suppress(SpentError):
-                pricer.list_all(most // len(self._pricers))
+            most = min(_LISTED_BY_PARENT, self._sums.ledger.allowance.left / 2)
+            pricer.list_all(int(_LISTED if pricer.source.predicts else most) // len(self._pricers))
 
     def _solve_within_gap(self, root: Node, effort: int) -> bool:
         """If few members could be part of a better solution, search among all of them."""

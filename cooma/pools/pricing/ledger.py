@@ -58,7 +58,7 @@ class Ledger:
     ) -> None:
         """`samples` are readings of other lists, from which the rows are told apart."""
         self.genes, self.benches = genes, benches
-        self._allowance = allowance
+        self.allowance = allowance
         self.base: Links = tuple(Picks.in_order(bench.members) for bench in benches)
         [base] = self.read([self.base])
         longer = {
@@ -96,7 +96,7 @@ class Ledger:
         return (*self.base[:index], Picks.in_order(members), *self.base[index + 1 :])
 
     def read(self, lists: Sequence[Links]) -> list[Reading]:
-        return self._allowance.read(Batch(np.tile(self.genes, (len(lists), 1)), lists))
+        return self.allowance.read(Batch(np.tile(self.genes, (len(lists), 1)), lists))
 
     def vector(self, reading: Reading) -> Floats:
         return self.form.vector(reading)[self.kept]

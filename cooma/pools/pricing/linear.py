@@ -19,8 +19,9 @@ from cooma.space.job import Job
 _CHECKS = (6, 24)
 _LARGEST = 12_000_000
 """Features times genes, which is what a fit costs, and features times rows, which it holds."""
-_FIRST_WORK = 3000
+_FIRST_WORK = 10_000
 _GROWTH = 3
+_RETRIES = 4
 _BEYOND_TOLERANCE = 1e-5
 """HiGHS overlooks a smaller margin on a row of whole numbers, as a share of its largest slope."""
 
@@ -89,13 +90,18 @@ class Linear:
         self._least = math.inf
         self._work = _FIRST_WORK
 
+    @property
+    def ended(self) -> bool:
+        # Each round starts its search afresh and takes long, so only a run with time to use repeats.
+        return self.exhausted or self._job.scorer.budget.deadline == math.inf
+
     def describe(self) -> str:
         kind = "an integer" if self._program.whole.any() else "a linear"
         size = f"{len(self._program.cost):,} variables and {len(self._program.low):,} rows"
         return f"The model was probed as linear, and solved as {kind} program of {size}."
 
     def improve(self) -> None:
-        for _ in range(_GROWTH):
+        for _ in range(_RETRIES):
             before = self._margins
             self._solve()
             if self._margins is before:

@@ -18,6 +18,10 @@ class Method(Protocol):
         """Whether its bound shows that the copy has nothing better."""
 
     @property
+    def ended(self) -> bool:
+        """Whether it has no further round to offer."""
+
+    @property
     def thorough(self) -> bool:
         """Whether it searches the copy so well that blind moves are unlikely to add anything."""
 

@@ -123,7 +123,7 @@ class Pricer:
                 if others is not None:
                     return others[:_OFFERED], least if others else 0.0
                 self._archive.add(source.columns_at(points))
-        if not found:
+        if not found and not source.spent:
             self.evolved = True
             self._evolution.run(weights, upper, ceiling, _GENERATIONS[thorough])
             found = self._archived(weights, upper, ceiling, known)

@@ -1,6 +1,7 @@
 """When pricing works, when it leaves the run to the other methods, and when the run may end."""
 
 from collections.abc import Iterator
+from itertools import count
 
 from cooma.pools.hierarchy import Hierarchy
 from cooma.pools.pricing.allowance import Allowance, SpentError
@@ -12,15 +13,18 @@ from cooma.pools.specialist import Turn
 from cooma.space.candidates import Member
 from cooma.space.job import Job
 
-_FRUITLESS_ROUNDS = 3
+_FRUITLESS_ROUNDS = 2
 _SHORT_REST = 60
-"""Evaluations left to the others after a round, where they are unlikely to gain anything."""
-_LEAST_REST = 1000
+"""Evaluations left to the others, where they are unlikely to gain anything."""
+_LONG_REST = 1000
 _RESTING_ITERATION = 10
 """An iteration counts as this many evaluations at least, as it may only meet the cache."""
 _PATIENCE = 3000
 """Evaluations without a gain, after which the others are taken to have stalled."""
-_DOUBT = " The model's own methods disagreed with the probe, so the search went on from there."
+_REAL_GAIN = 1e-9
+_CLEAR_GAIN = 1e-4
+"""Less than this can be had from an equality's tolerance alone."""
+_DOUBT = " Its own methods disagreed with the probe, so the search went on from that start."
 
 
 class Pricing:
@@ -30,10 +34,8 @@ class Pricing:
         self._job, self._hierarchy = job, hierarchy
         self._turns = self._run()
         self._fruitless = 0
-        self._ending = False
-        self._spent = 0
-        """The others' work so far, in evaluations."""
-        self._spent_at_gain = 0
+        self._ending = self._beaten = False
+        self._rested = self._rested_at_gain = 0
         self._sentence: int | None = None
 
     def step(self) -> Turn:
@@ -43,22 +45,19 @@ class Pricing:
             return Turn.DONE
 
     def stalled(self, idle: int) -> bool:
-        if not idle:
-            self._spent_at_gain = self._spent
-        rested = self._spent - self._spent_at_gain >= _PATIENCE
-        return self._ending or (self._fruitless >= _FRUITLESS_ROUNDS and rested)
+        waited = self._rested - self._rested_at_gain >= _PATIENCE
+        return self._ending or (self._fruitless >= _FRUITLESS_ROUNDS and waited)
 
     def solutions(self) -> list[Member]:
         return []
 
     def _run(self) -> Iterator[Turn]:
         job = self._job
-        allowance = Allowance(job)
         probing: Slow[Method | None]
         if job.space.root.links:
-            probing = probe_decomposition(job, self._hierarchy, allowance)
+            probing = probe_decomposition(job, self._hierarchy, Allowance(job))
         else:
-            probing = probe_linear(job, allowance)
+            probing = probe_linear(job, Allowance(job))
         while True:
             try:
                 next(probing)
@@ -68,37 +67,55 @@ class Pricing:
             yield Turn.SHARED
         if method is not None:
             yield from self._solve(method)
+            yield from self._end(method)
 
     def _solve(self, method: Method) -> Iterator[Turn]:
         scorer = self._job.scorer
-        while not method.exhausted:
+        for rounds in count(1):
             before = scorer.evaluations + scorer.member_evaluations
             self._round(method)
-            sure = method.trusted and method.thorough
-            if self._fruitless >= _FRUITLESS_ROUNDS and not (
-                method.trusted and (scorer.budget.limited or not sure)
-            ):
-                break
             work = scorer.evaluations + scorer.member_evaluations - before
-            if not sure and not method.exhausted:
-                yield from self._rest(max(_LEAST_REST, work // 2) << min(self._fruitless, 20))
-            elif self._fruitless and not method.exhausted and scorer.budget.limited:
-                yield from self._rest(_SHORT_REST << 2 * min(self._fruitless, 20))
-            elif not method.exhausted:
-                yield Turn.LEADING
-        if (
-            method.trusted
-            and method.thorough
-            and self._job.solutions == 1
-            and method.best is not None
-        ):
-            # A probe is not proof: the others get a short chance to show that it was wrong.
-            yield from self._rest(_SHORT_REST)
-            if scorer.best is not None and not _clearly_better(
-                scorer.best, method.best, scorer.trace.stall.spread
+            sure = method.trusted and method.thorough
+            if method.ended or (not method.trusted and self._fruitless >= _FRUITLESS_ROUNDS):
+                return
+            if (
+                sure
+                and self._fruitless
+                and rounds > _FRUITLESS_ROUNDS
+                and not scorer.budget.limited
             ):
-                self._ending = True
+                return
+            growth = 4 ** min(self._fruitless, 20)
+            if not sure:
+                # The others get more of the run for as long as the last gain was theirs.
+                share = min(growth, 16) if self._beaten else 1
+                yield from self._rest(max(_LONG_REST, work // 4) * share)
+            elif self._fruitless and scorer.budget.limited:
+                # Rests grow faster than rounds do, so a limit on evaluations is soon reached.
+                yield from self._rest(_SHORT_REST * growth)
+            else:
                 yield Turn.LEADING
+
+    def _end(self, method: Method) -> Iterator[Turn]:
+        """Let a run without limits end, if the others have little hope of doing better."""
+        ours, scorer = method.best, self._job.scorer
+        if ours is None or self._job.solutions > 1 or not (method.trusted and method.thorough):
+            return
+        if ours.penalty and not method.exhausted:
+            return
+        # A probe is no proof: the others get a short chance to show that it missed something.
+        yield from self._rest(_SHORT_REST)
+        # Where no feasible solution exists, a smaller penalty shows nothing.
+        if not self._gained_on(ours, _CLEAR_GAIN) or (scorer.best or ours).penalty:
+            self._ending = True
+            yield Turn.LEADING
+
+    def _gained_on(self, old: Member | None, share: float) -> bool:
+        """Whether the run's best is better than `old` by this share of the first costs' spread."""
+        best, spread = self._job.scorer.best, self._job.scorer.trace.stall.spread
+        if best is None or old is None:
+            return best is not None
+        return best.rank < (old.penalty, old.cost - share * spread)
 
     def _round(self, method: Method) -> None:
         scorer = self._job.scorer
@@ -106,18 +123,16 @@ class Pricing:
         try:
             method.improve()
         finally:
-            gained = scorer.best is not before
-            scorer.accepted["pricing"] += gained
-            if method.best is not None:
-                self._say(method.describe() + _DOUBT * (not method.trusted))
-        self._fruitless = 0 if gained else self._fruitless + 1
-        if method.best is not None:
-            self._share(method.best)
-
-    def _share(self, solution: Member) -> None:
-        self._hierarchy.main.offer([solution])
-        for link, picks in zip(self._job.space.root.links, solution.links, strict=True):
-            self._hierarchy.offer(link.subpool, list(picks.members))
+            scorer.accepted["pricing"] += scorer.best is not before
+            self._say(method.describe() + _DOUBT * (not method.trusted))
+        if self._gained_on(before, _REAL_GAIN):
+            self._fruitless, self._beaten = 0, False
+        else:
+            self._fruitless += 1
+        if (best := method.best) is not None:
+            self._hierarchy.main.offer([best])
+            for link, picks in zip(self._job.space.root.links, best.links, strict=True):
+                self._hierarchy.offer(link.subpool, list(picks.members))
 
     def _say(self, sentence: str) -> None:
         structure = self._job.scorer.structure
@@ -128,14 +143,10 @@ class Pricing:
 
     def _rest(self, evaluations: int) -> Iterator[Turn]:
         scorer = self._job.scorer
-        end = self._spent + evaluations
-        while self._spent < end:
-            before = scorer.evaluations
+        end = self._rested + evaluations
+        while self._rested < end:
+            before, best = scorer.evaluations, scorer.best
             yield Turn.SHARED
-            self._spent += max(_RESTING_ITERATION, scorer.evaluations - before)
-
-
-def _clearly_better(one: Member, other: Member, spread: float) -> bool:
-    if one.penalty or other.penalty:
-        return one.penalty < 0.5 * other.penalty
-    return one.cost < other.cost - 1e-4 * spread
+            self._rested += max(_RESTING_ITERATION, scorer.evaluations - before)
+            if self._gained_on(best, _REAL_GAIN):
+                self._rested_at_gain, self._beaten = self._rested, True

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cooma.pools.pricing.allowance import Allowance
 from cooma.pools.pricing.features import Features
 from cooma.pools.pricing.fitting import Fit, Slow, fit, fresh_rows, with_tables
 from cooma.pools.pricing.form import Form
@@ -67,11 +66,11 @@ class Source:
         self._from_parent = self.width + len(self._local[0])
         self._share = 0.0
         """How much of a member's own cost is part of its term's, beside what the slopes give."""
-        self._emptiest = b""
+        self._emptiest, self._emptiest_term = b"", np.zeros(self._from_parent)
 
-    def learn(self, allowance: Allowance, share: float) -> Slow[None]:
+    def learn(self, share: float) -> Slow[None]:
         """Probe the slopes, if that takes at most this many evaluations."""
-        features = features_of(self.layout)
+        features, allowance = features_of(self.layout), self._ledger.allowance
         if features is None or features.size * self.width > _LARGEST:
             return
         floor = allowance.left - share if share < np.inf else -np.inf
@@ -83,7 +82,7 @@ class Source:
         if (full := (features.encode(rows) != lowest).any(axis=1)).any():
             rows = rows[full]
         emptiest, *samples = self.members(np.vstack([features.decode(lowest), rows]))
-        self._emptiest = emptiest.key
+        self._emptiest, [self._emptiest_term] = emptiest.key, self._measured([emptiest])
         readings = [m.reading for m in (emptiest, *samples) if m.reading.fault is None]
         form = Form(readings or [emptiest.reading])
 
@@ -119,12 +118,19 @@ class Source:
             self.order_counts = not np.allclose(measure(in_order), measured, 1e-12, 0, True)
         self._adopt(known, form, needed)
 
+    @property
+    def spent(self) -> bool:
+        """Whether new columns would need evaluations that probing may no longer use."""
+        return not self.predicts and self._ledger.allowance.left < 2
+
     def members(self, rows: Floats) -> list[Member]:
         return scored(self._job, self.layout, Batch.of(rows))
 
     def columns(self, members: Iterable[Member]) -> list[Column]:
         """The columns of those members that are feasible."""
         feasible = [member for member in members if not member.penalty]
+        if self._ledger.allowance.left < 2 * len(feasible) and not self.predicts:
+            del feasible[int(self._ledger.allowance.left / 2) :]
         if not feasible:
             return []
         points = np.zeros((len(feasible), 0))
@@ -134,8 +140,7 @@ class Source:
             terms = self.fit.predict(points)[:, : self._from_parent]
             terms[np.abs(terms) <= 1e-13 * self.fit.size[: self._from_parent]] = 0
             terms[:, 0] += self._share * np.array([member.cost for member in feasible])
-            for row in [row for row, m in enumerate(feasible) if m.key == self._emptiest][:1]:
-                terms[row] = self._measured(feasible[row : row + 1])[0]
+            terms[[member.key == self._emptiest for member in feasible]] = self._emptiest_term
         else:
             terms = self._measured(feasible)
         local, (low, high) = terms[:, self.width :], self._local
