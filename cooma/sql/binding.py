@@ -45,7 +45,8 @@ def bind(cls: type[BaseModel], entity: Entity, columns: Mapping[str, str]) -> Bi
         if many and is_designed(cls, name):
             continue
         names = [columns[name]] if name in columns else _names(name, info)
-        attribute = target and _relation(entity, names, target, many, guess=name not in columns)
+        guess = name not in columns
+        attribute = _relation(entity, names, target, many, guess=guess) if target else None
         if attribute is None:
             target, attribute = None, _named(entity.columns, names)
         if attribute is not None:

@@ -63,7 +63,9 @@ class Catalog:
         entity.tables = list(dict.fromkeys([*(parent.tables if parent else ()), table]))
         entity.columns = list(parent.columns) if parent else []
         entity.family.append(entity)
-        inherited = {source: column for column in entity.columns for source in column.sources}
+        inherited: dict[Any, Column] = {
+            source: column for column in entity.columns for source in column.sources
+        }
         own = {}
         for mapped in mapper.column_attrs:
             sources = [c for c in mapped.columns if isinstance(c, sa.Column) and c.table is table]
@@ -93,8 +95,8 @@ def table_entity(table: sa.Table, taken: Iterable[str] = ()) -> Entity:
     ]
     unique = [c.columns for c in table.constraints if isinstance(c, sa.UniqueConstraint)]
     unique.sort(key=lambda columns: columns.keys())
-    never_null = [key for key in unique if not any(source.nullable for source in key)]
-    entity.key = _columns_of(entity, table.primary_key.columns or next(iter(never_null), ()))
+    never_null = [list(key) for key in unique if not any(source.nullable for source in key)]
+    entity.key = _columns_of(entity, list(table.primary_key) or next(iter(never_null), []))
     return entity
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Annotated, Any, ForwardRef, Literal, Optional, get_args
+from typing import Annotated, Any, Literal, Optional, TypeVar, get_args
 
 import annotated_types
 import sqlalchemy as sa
@@ -16,13 +16,14 @@ from cooma.declare.marks import constraint
 from cooma.declare.model import Model
 from cooma.declare.variable import Variable, var
 from cooma.sql.catalog import Catalog, mappers_of, reflect
-from cooma.sql.columns import fills_itself
+from cooma.sql.columns import fills_itself, plain_default
 from cooma.sql.conditions import Node, columns_in, verdict
 from cooma.sql.names import plural
 from cooma.sql.rules import Rules, as_setting, rules_of
 from cooma.sql.schema import Column, Entity, Listing, Reference
 from cooma.sql.sources import Source, opened
 
+T = TypeVar("T")
 Definition = tuple[Any, Any]
 """A field's annotation and default."""
 
@@ -78,7 +79,7 @@ def models(source: Source | sa.MetaData | orm.registry | type) -> Models:
     described = describe_schema(source)
     classes = make_classes(described, Model, lambda entity: _fields(entity, described[entity]))
     for entity, cls in classes.items():
-        cls.__tablename__ = entity.table  # type: ignore[attr-defined]
+        cls.__tablename__ = entity.table
         add_checks(cls, remaining_checks(described[entity]), described[entity])
     return Models(classes)
 
@@ -109,8 +110,9 @@ def make_classes(
         cls = classes[entity] = subclass(entity.name, (parent,), fields_of(entity))
         cls.__cooma_entity__ = entity
     names = {_forward_name(entity): cls for entity, cls in classes.items()}
+    helpers = {"_cooma_related": Annotated[T, _Instances()], "_cooma_list": list}
     for cls in classes.values():
-        cls.model_rebuild(_types_namespace=names)
+        cls.model_rebuild(_types_namespace=names | helpers)
     return classes
 
 
@@ -127,9 +129,9 @@ def column_field(column: Column, settings: Mapping[str, Any]) -> Definition:
         places = decimal_places(column)
         extra = [] if places is None else [Field(decimal_places=places)]
         kind = _annotated(kind, *_bounds(settings), *extra)
-    optional = fills_itself(column)
-    default = Field(None if optional else ..., **_naming(column))
-    return Optional[kind] if optional else kind, default  # noqa: UP045
+    # Where the database makes the value up, as for a key, None stands for "not stored yet".
+    default = Field(plain_default(column) if fills_itself(column) else ..., **_naming(column))
+    return Optional[kind] if column.nullable else kind, default  # noqa: UP045
 
 
 def column_variable(
@@ -211,7 +213,7 @@ def _fields(entity: Entity, rules: Rules) -> dict[str, Definition]:
             fields[column.name] = column_variable(column, column.marked, limits, optional=optional)
     for reference in entity.references:
         fields[reference.name] = reference_field(reference)
-        marks = [part.marked for part in (reference, *reference.columns)]
+        marks = [reference.marked, *(column.marked for column in reference.columns)]
         if variable := next(filter(None, marks), None):
             fields[reference.name] = _chosen(reference, variable)
     for listing in entity.listings:
@@ -245,12 +247,13 @@ def _annotated(kind: Any, *metadata: Any) -> Any:
 
 def _forward_name(entity: Entity) -> str:
     """Not the class's own name, which a field such as `Album: Album` would hide."""
-    return f"_cooma_{entity.name}"
+    return f"_cooma_class_{entity.name}"
 
 
 def _related(target: Entity, *, many: bool) -> Any:
-    name: Any = ForwardRef(_forward_name(target))
-    return _annotated(list[name] if many else Optional[name], _Instances())  # noqa: UP045
+    # As one string: a ForwardRef inside another type cannot be unpickled if it is in a cycle.
+    name = _forward_name(target)
+    return f"_cooma_related[{f'_cooma_list[{name}]' if many else f'{name} | None'}]"
 
 
 class _Instances:
@@ -263,6 +266,6 @@ class _Instances:
         annotation = unwrap(source)
         many = annotation.origin is list
         cls = get_args(annotation.sole)[0] if many else annotation.sole
-        one = core_schema.is_instance_schema(cls) if isinstance(cls, type) else handler(cls)
+        one = core_schema.is_instance_schema(cls)
         checked = core_schema.list_schema(one) if many else core_schema.nullable_schema(one)
         return core_schema.json_or_python_schema(core_schema.any_schema(), checked)

@@ -1,18 +1,22 @@
 """What a column's SQL type is in Python."""
 
+import re
 from collections.abc import Mapping
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
 
 import sqlalchemy as sa
+from pydantic import TypeAdapter
+from sqlalchemy.engine.default import DefaultDialect
 from sqlalchemy.types import TypeEngine
 
 from cooma.declare.errors import ModelError
 from cooma.declare.variable import Variable
 from cooma.sql.schema import Column
 
-KINDS = (bool, int, float, Decimal, str, bytes, datetime, date, time, timedelta)
+_LITERAL = re.compile(r"'(?P<text>[^']*)'(::[\w ]+)?|(?P<word>-?[\d.]+|true|false)", re.IGNORECASE)
+_KINDS = (bool, int, float, Decimal, str, bytes, datetime, date, time, timedelta)
 
 
 def make_column(
@@ -23,7 +27,7 @@ def make_column(
     kind, step, choices = _kind(sql_type), None, None
     if isinstance(sql_type, sa.Enum):
         kind = sql_type.enum_class or str
-        read = sql_type.result_processor(sa.engine.default.DefaultDialect(), None)
+        read = sql_type.result_processor(DefaultDialect(), None)  # type: ignore[no-untyped-call]
         choices = {text: read(text) if read else text for text in sql_type.enums}
     elif isinstance(sql_type, sa.Numeric) and not isinstance(sql_type, sa.Float):
         # NUMERIC(5) has no decimal places, while a bare NUMERIC has any number.
@@ -60,6 +64,21 @@ def fills_itself(column: Column) -> bool:
     return column.nullable or defaulted or source is source.table.autoincrement_column
 
 
+def plain_default(column: Column) -> Any:
+    """The column's default if it is a plain number, truth value or text, and otherwise None."""
+    source = column.sources[0]
+    if isinstance(source.default, sa.ColumnDefault) and source.default.is_scalar:
+        return source.default.arg
+    stated = getattr(source.server_default, "arg", None)
+    match = _LITERAL.fullmatch(stated.text) if isinstance(stated, sa.TextClause) else None
+    if match is None or column.kind not in (bool, int, float, Decimal, str):
+        return None
+    try:
+        return TypeAdapter(column.kind).validate_python(match["text"] or match["word"] or "")
+    except ValueError:
+        return None
+
+
 def _underlying(sql_type: TypeEngine[Any]) -> TypeEngine[Any]:
     """Look through PostgreSQL's domains, and through decorators that leave values as they are."""
     if isinstance(inner := getattr(sql_type, "data_type", None), TypeEngine):
@@ -77,7 +96,7 @@ def _kind(sql_type: TypeEngine[Any]) -> Any:
     if isinstance(sql_type, sa.TypeDecorator) and not _overrides(sql_type, "python_type"):
         return Any
     try:
-        return sql_type.python_type if sql_type.python_type in KINDS else Any
+        return sql_type.python_type if sql_type.python_type in _KINDS else Any
     except NotImplementedError:
         return Any
 

@@ -34,7 +34,7 @@ def lock(connection: sa.Connection, origins: Iterable[Origin]) -> None:
 def current_rows(
     connection: sa.Connection, origins: Iterable[Origin]
 ) -> dict[Origin, Cells | None]:
-    current = {}
+    current: dict[Origin, Cells | None] = {}
     for entity, rows in by_entity(origins).items():
         keys = {origin: cells_at(origin, entity.key) for origin in rows}
         found = _existing(connection, entity, entity.key, keys.values())

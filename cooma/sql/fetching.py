@@ -19,7 +19,7 @@ from cooma.sql.sources import Database
 
 _MOST_TRIPS = 8
 """After this many queries for one table's rows by key, as along a chain, all of it is read."""
-_ACCEPTED = {
+_ACCEPTED: dict[type, tuple[type, ...]] = {
     int: (int,),
     float: (float, int),
     Decimal: (Decimal,),
@@ -145,7 +145,7 @@ class Fetcher:
 
     def _queried(self, query: Any, name: str) -> tuple[Entity, list[Origin]]:
         """The rows of a join, a sum or the like, which belong to no table."""
-        if not isinstance(query, sa.SelectBase | sa.TextClause):
+        if not isinstance(query, sa.Select | sa.CompoundSelect | sa.TextualSelect | sa.TextClause):
             raise OptionError(
                 f"{name}: rows come from a table name, a mapped class or a select(...), "
                 f"not from {short(query)}."

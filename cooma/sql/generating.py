@@ -13,7 +13,7 @@ import networkx as nx
 
 from cooma.declare.errors import DataError, suggestion
 from cooma.sql.classes import decimal_places, describe_schema, remaining_checks
-from cooma.sql.columns import fills_itself
+from cooma.sql.columns import fills_itself, plain_default
 from cooma.sql.conditions import Node, columns_in
 from cooma.sql.names import class_name, field_name
 from cooma.sql.rules import Rules
@@ -31,18 +31,16 @@ from __future__ import annotations
 _ROWS = """# Pydantic would follow each list in turn, and run out of stack on a large schema.
 T = TypeVar("T")
 Rows = Annotated[list[T], GetPydanticSchema(lambda _, handler: handler(list))]"""
-_IMPORTS = [
-    {
-        "datetime": ["date", "datetime", "time", "timedelta"],
-        "decimal": ["Decimal"],
-        "typing": ["Annotated", "Any", "Literal", "TypeVar"],
-    },
-    {
-        "cooma": ["Model", "at_most", "constraint", "equal"],
-        "pydantic": ["Field", "GetPydanticSchema"],
-    },
-]
-_OWN_NAMES = {"T", "Rows", *(n for group in _IMPORTS for own in group.values() for n in own)}
+_IMPORTS = {
+    "datetime": ["date", "datetime", "time", "timedelta"],
+    "decimal": ["Decimal"],
+    "typing": ["Annotated", "Any", "Literal", "TypeVar"],
+    "pydantic": ["Field", "GetPydanticSchema"],
+    "cooma": ["Model", "at_most", "constraint", "equal"],
+}
+# To an import sorter, cooma is a third party in one folder and the project itself in another.
+_BEFORE_IMPORT = {"pydantic": "\n", "cooma": "\n# isort: split\n"}
+_OWN_NAMES = {"T", "Rows", *(name for names in _IMPORTS.values() for name in names)}
 
 
 class _UnwritableError(Exception):
@@ -86,13 +84,12 @@ class _Module:
         bodies = {name: self._class(entity) for entity, name in self._classes.items()}
         if "Rows" in self._used:
             self._used |= {"Annotated", "TypeVar", "GetPydanticSchema"}
-        head = [_HEADER]
-        for group in _IMPORTS:
-            used = {
-                module: [n for n in names if n in self._used] for module, names in group.items()
-            }
-            lines = [f"from {m} import {', '.join(names)}\n" for m, names in used.items() if names]
-            head += ["".join(lines)] if lines else []
+        imports = "".join(
+            f"{_BEFORE_IMPORT.get(module, '')}from {module} import {', '.join(used)}\n"
+            for module, names in _IMPORTS.items()
+            if (used := [name for name in names if name in self._used])
+        )
+        head = [_HEADER, imports.lstrip()]
         head += [f"{_ROWS}\n"] if "Rows" in self._used else []
         if others := sorted(self._hidden - bodies.keys()):
             head.append("".join(f"_{name} = {name}\n" for name in others))
@@ -129,7 +126,7 @@ class _Module:
             if (name := self._classes.get(one.target)) and one.via in self._classes
         ]
         lines += ["", *related] if related else []
-        return "\n".join([*lines, *self._rules(rules)])
+        return "\n".join([*lines, *self._rules(entity, rules)])
 
     def _column(self, column: Column, settings: Mapping[str, Any]) -> str:
         options = settings.get("among", ())
@@ -144,14 +141,14 @@ class _Module:
                 arguments.append(f"decimal_places={places}")
         if column.comment:
             arguments.append(f"description={_quoted(column.comment)}")
-        if not fills_itself(column):
-            return self._field(column.name, kind, None, *arguments)
-        kind = kind if column.kind is Any else f"{kind} | None"
-        return self._field(column.name, kind, "None", *arguments)
+        default = self._constant(plain_default(column)) if fills_itself(column) else None
+        if _may_be_none(column) and column.kind is not Any:
+            kind += " | None"
+        return self._field(column.name, kind, default, *arguments)
 
     def _field(self, name: str, kind: str, default: str | None, *arguments: str) -> str:
         start = f"    {name}: {kind}"
-        note = "  # noqa: E741" if name in ("l", "I", "O") else ""
+        note = "  # noqa: E741, RUF100" if name in ("l", "I", "O") else ""
         if not arguments:
             return (start if default is None else f"{start} = {default}") + note
         listed = [*[f"default={default}"] * (default is not None), *arguments]
@@ -174,7 +171,7 @@ class _Module:
             return f"{self._name('float')}({_quoted(str(value))})"
         return repr(value)
 
-    def _rules(self, rules: Rules) -> Iterator[str]:
+    def _rules(self, entity: Entity, rules: Rules) -> Iterator[str]:
         unstated = list(rules.unreadable)
         as_fields = [c for c in rules.checks if c not in remaining_checks(rules)]
         # `Literal` is for text and whole numbers, so other choices need a method.
@@ -196,7 +193,7 @@ class _Module:
             name = field_name(f"check_{title if title.isidentifier() else 'row'}", self._fields)
             yield from ["", f"    @{self._name('constraint')}", f"    def {name}(self):", *body]
             self._fields.add(name)
-        unstated += [f"UNIQUE {unique.name}" for unique in rules.uniques]
+        unstated += [f"UNIQUE {u.name}" for u in rules.uniques if {*u.columns} != {*entity.key}]
         if unstated:
             yield from ["", "    # Also binding in the database:"]
             yield from (
@@ -248,10 +245,14 @@ class _Module:
         return text if top else f"({text})"
 
 
+def _may_be_none(column: Column) -> bool:
+    return column.nullable or (fills_itself(column) and plain_default(column) is None)
+
+
 def _null_tests(term: Any) -> list[str]:
     """The tests for the NULLs that leave a comparison unknown, which a CHECK lets pass."""
     if isinstance(term, Column):
-        return [f"self.{term.name} is None"] if fills_itself(term) else []
+        return [f"self.{term.name} is None"] if _may_be_none(term) else []
     if not isinstance(term, Node) or term.operator in ("is None", "is not None"):
         return []
     return list(dict.fromkeys(test for operand in term.operands for test in _null_tests(operand)))

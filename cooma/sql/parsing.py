@@ -25,7 +25,7 @@ _COMPARISONS = {
     exp.NEQ: ("!=", False),
 }
 """The operator, and whether the sides change places."""
-_TIME_ARITHMETIC = {
+_TIME_ARITHMETIC: dict[tuple[type, str, type], type] = {
     (datetime, "-", datetime): timedelta,
     **{(kind, sign, timedelta): kind for kind in (datetime, timedelta) for sign in "+-"},
 }
@@ -50,8 +50,8 @@ def parse_condition(
     translator = _Translator(columns, dialect)
     readable: list[Node] = []
     touched: set[Column] = set()
-    tree = tree.unnest()
-    for part in tree.flatten() if isinstance(tree, exp.And) else [tree]:
+    whole = tree.unnest()
+    for part in whole.flatten() if isinstance(whole, exp.And) else [whole]:
         try:
             readable += _conjuncts(translator.condition(part, negated=False))
         except (_UnreadableError, ValueError, ArithmeticError, RecursionError):
@@ -231,7 +231,7 @@ def _cast(typed: Typed, to: exp.DataType) -> Typed:
             return typed  # It takes the type of whatever it is compared with.
         term, kind = _number(term)
     if is_number and kind in _NUMBERS and not to.expressions:
-        wider = int if to.is_type(*exp.DataType.INTEGER_TYPES) else Decimal
+        wider: Any = int if to.is_type(*exp.DataType.INTEGER_TYPES) else Decimal
         wider = float if to.is_type("double", "float") else wider
         if _NUMBERS.index(kind) <= _NUMBERS.index(wider):
             return (Node("float", (term,)) if wider is float else term), wider

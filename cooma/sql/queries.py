@@ -99,11 +99,11 @@ def narrowed(query: sa.Select[Any], entity: Entity, columns: Sequence[Column]) -
         table = next(iter(query.selected_columns)).table
         labelled = {source.name: source for source in table.columns}
         own = {c: labelled.get(c.label, c.sources[0]) for c in entity.columns}
-    cut = query.with_only_columns(*map(own.get, columns), maintain_column_froms=True)
+    cut = query.with_only_columns(*(own[c] for c in columns), maintain_column_froms=True)
     # Options such as selectinload() are refused once no objects are selected.
     cut._with_options = tuple(o for o in query._with_options if not isinstance(o, orm.Load))
     # Without an order, the same seed could give another result tomorrow.
-    return cut if query._distinct else cut.order_by(*map(own.get, entity.key))
+    return cut if query._distinct else cut.order_by(*(own[c] for c in entity.key))
 
 
 def fetch_cells(executor: sa.Connection | orm.Session, query: sa.Select[Any]) -> list[Cells]:

@@ -53,9 +53,9 @@ class Rules:
         """The bounds, and the choices as `among`, that the column's type and CHECKs give it."""
         found: dict[str, Any] = {"among": list(column.choices.values())} if column.choices else {}
         for condition in self.checks:
-            limited, name, value = as_setting(condition) or (None, "", None)
-            if limited is not column:
+            if (setting := as_setting(condition)) is None or setting[0] is not column:
                 continue
+            _, name, value = setting
             if name == "among":
                 found[name] = [option for option in found.get(name, value) if option in value]
             else:

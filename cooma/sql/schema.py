@@ -119,7 +119,7 @@ class Entity:
 
     def __getstate__(self) -> dict[str, Any]:
         # Workers need neither SQLAlchemy's objects nor the rest of the schema.
-        bare = {"references": [], "listings": [], "tables": [], "mapper": None}
+        bare: dict[str, Any] = {"references": [], "listings": [], "tables": [], "mapper": None}
         return vars(self) | bare | {"table": str(self.table)}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from cooma.declare.limits import LimitsError
 from cooma.space.compiling import compile_problem
 from cooma.space.slots import Sink
-from cooma.sql.origins import Origin, origin_of
+from cooma.sql.origins import ORIGIN, Origin
 
 
 def start_of(problem: Any, today: Mapping[Origin, Mapping[str, Any]]) -> Any:
@@ -22,8 +22,7 @@ def start_of(problem: Any, today: Mapping[Origin, Mapping[str, Any]]) -> Any:
     sink = Sink(genes.sample(1, np.random.default_rng(0))[0], {})
     usable = False
     for field in space.root.fields:
-        origin = origin_of(field.place.value)
-        value = today[origin][field.name] if origin in today else None
+        value = today[field.place.value.__pydantic_private__[ORIGIN]][field.name]  # type: ignore[index]
         if field.limits.distinct and field.limits.fault(value, is_list=True):
             continue
         try:

@@ -1,12 +1,10 @@
 """One candidate's view of the loaded rows: its lists, worked out when they are first read."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from cooma.declare.errors import DataError, ModelError
-from cooma.space.copying import blank
 from cooma.sql.origins import ORIGIN, Origin
 from cooma.sql.schema import Entity, Listing, Reference
 
@@ -15,6 +13,7 @@ PROBLEM = "cooma_problem"
 SNAPSHOT = "_cooma_snapshot"
 REFERENCED = "referenced"
 """The problem's list of rows that variables may choose, but that no other list holds."""
+_set = object.__setattr__
 
 
 class ListNotLoadedError(ModelError, AttributeError):
@@ -116,7 +115,7 @@ class World:
             )
         if listing.target.root not in self.snapshot.live:
             return list(stored)
-        return [self._own(item) for item in stored]
+        return self._own(stored)
 
     def _referrers(self, listing: Listing) -> dict[Any, list[Any]]:
         key = listing.via, listing.near
@@ -146,28 +145,30 @@ class World:
                 row = pending.pop()
                 if (origin := _origin(row)) not in self._copies:
                     self._copies[origin] = row
-                    pending += (held for _, held in _referred(row))
+                    held = (row.__dict__.get(key.name) for key in row.__cooma_references__)
+                    pending += filter(None, held)
         return self._copies
 
-    def _own(self, original: Any) -> Any:
-        """The candidate's version of a row. One that only a list leads to is copied here."""
-        copies, made = self._all(), []
+    def _own(self, originals: list[Any]) -> list[Any]:
+        """The candidate's versions of rows. Those that only a list leads to are copied here."""
+        copies, live, made = self._all(), self.snapshot.live, []
 
         def version(row: Any) -> Any:
-            origin = _origin(row)
-            if origin not in copies and origin.entity.root in self.snapshot.live:
-                copy = copies[origin] = blank(type(row), row.__dict__ | {PROBLEM: self.problem})
-                object.__setattr__(copy, "__pydantic_private__", {ORIGIN: origin})
+            private = row.__pydantic_private__
+            origin = private[ORIGIN]
+            if origin not in copies and origin.entity.root in live:
+                copy = copies[origin] = object.__new__(type(row))
+                _set(copy, "__dict__", row.__dict__ | {PROBLEM: self.problem})
+                _set(copy, "__pydantic_fields_set__", row.__pydantic_fields_set__)
+                _set(copy, "__pydantic_extra__", None)
+                _set(copy, "__pydantic_private__", private)
                 made.append(copy)
             return copies.get(origin, row)
 
-        own = version(original)
+        own = list(map(version, originals))
         for copy in made:  # It grows as references lead to more rows.
-            copy.__dict__.update([(name, version(held)) for name, held in _referred(copy)])
+            values = copy.__dict__
+            for reference in copy.__cooma_references__:
+                if (held := values[reference.name]) is not None:
+                    values[reference.name] = version(held)
         return own
-
-
-def _referred(row: Any) -> Iterator[tuple[str, Any]]:
-    for reference in row.__cooma_references__:
-        if (held := row.__dict__.get(reference.name)) is not None:
-            yield reference.name, held
