@@ -1,7 +1,5 @@
 """Cut the parts of a bookcase from the cheapest boards, and draw the plan for the saw."""
 
-from pathlib import Path
-
 import cooma
 from cooma_models.wood_cutting import Board, Part, WoodCutting
 
@@ -21,4 +19,4 @@ bookcase = WoodCutting(
 
 result = cooma.solve(bookcase, seed=1)
 print(result)
-Path("bookcase.svg").write_text(result.best.cooma_picture(), encoding="utf-8")
+result.report("bookcase.html")

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cooma.cli.generate import generate_command
 from cooma.cli.loading import Inputs, load_problem
 from cooma.cli.outputs import check_outputs, write_output
 from cooma.cli.targets import ready_made
@@ -192,6 +193,9 @@ def list_command() -> None:
         for title, entries in (("Models", models), ("\nStrategies", strategies)):
             lines = [f"  {name:<{width}}  {headline}" for name, headline in entries.items()]
             show(printable("\n".join([title, *lines])))
+
+
+app.command("generate")(generate_command)
 
 
 def _headline(point: EntryPoint) -> str:

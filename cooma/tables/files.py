@@ -163,9 +163,9 @@ def _oddities(text: str) -> int:
     """How much stands inside words that seldom does: signs, capitals and the rarest letters."""
     count = 0
     for match in re.finditer(r"(?<=[^\W\d_])[^\x00-\x7f](?=[^\W\d_])", text):
-        before, sign, after = text[match.start() - 1 : match.end() + 1]
+        sign, around = match[0], text[match.start() - 1] + text[match.end()]
         if sign.isalpha():
-            count += 2 * (sign.isupper() and not (before + after).isupper()) + (sign in "źťÿ")
+            count += 2 * (sign.isupper() and not around.isupper()) + (sign in "źťÿ")
         elif sign not in "\u00a0\u00b4\u00b7\u2013\u2014\u2019":
             count += 2
     return count

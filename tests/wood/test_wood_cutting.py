@@ -189,7 +189,8 @@ def test_the_picture_is_to_scale_and_keeps_names_as_text():
         boards=[Board(length=1000), Board(length=500)],
         parts=[Part(length=250, quantity=4, name=name)],
     )
-    svg = ElementTree.fromstring(cut(order, (0, [3]), (1, [2])).cooma_picture())
+    drawings = cut(order, (0, [3]), (1, [2])).cooma_picture()
+    svg = ElementTree.fromstring(f"<figure>{''.join(drawings)}</figure>")
     widths = [float(box.get("width")) for box in svg.findall(".//{*}rect")]
     assert sorted(round(1000 * width / max(widths)) for width in widths) == [250] * 4 + [500, 1000]
     assert [text.text for text in svg.findall(".//{*}text")].count("<b>& ") == 4
@@ -215,11 +216,10 @@ def test_the_published_order_from_its_files_to_the_saw(tmp_path):
         return subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT).stdout
 
     tables = [f"--table={name}=examples/{name}.csv" for name in ("boards", "parts")]
-    assert "75 pieces, cost 59.5" in run(
-        *tables, "--target=59.5", "--output", tmp_path / "plan.json"
-    )
+    assert "75 pieces, cost 59.5" in run(*tables, "--output", tmp_path / "plan.json")
     again = run("--data", tmp_path / "plan.json", "--json", "--output", tmp_path / "plan.csv")
     assert json.loads(again)["objective"] == 59.5
+    assert sum(row["pieces"] for row in json.loads(again)["table"]) == 75
     made = Counter()
     with (tmp_path / "plan.csv").open(encoding="utf-8-sig") as file:
         for row in csv.DictReader(file):

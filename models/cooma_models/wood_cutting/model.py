@@ -81,5 +81,5 @@ class WoodCutting(Model):
     def cooma_table(self) -> list[dict[str, object]]:
         return sheet.table(self)
 
-    def cooma_picture(self) -> str:
-        return picture.drawing(self)
+    def cooma_picture(self) -> list[str]:
+        return picture.drawings(self)

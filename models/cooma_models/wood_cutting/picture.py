@@ -23,8 +23,8 @@ _INK, _GREY = "#1c1917", "#57534e"
 _FILLS = ("#f5d9a8", "#bfdcef", "#c9e4bd", "#f3c6c0", "#d9cdec", "#f4eeaa", "#b9e3dc", "#e3d0c0")
 
 
-def drawing(plan: "WoodCutting") -> str:
-    """One SVG, with all boards on one scale and a band for each pattern."""
+def drawings(plan: "WoodCutting") -> list[str]:
+    """An SVG for each pattern, so that a printed page can end between them. All share a scale."""
     found = batches(plan)
     longest = max((batch.board.length for batch in found), default=1)
     scale = (_WIDTH - 2 * _MARGIN) / float(longest)
@@ -34,22 +34,12 @@ def drawing(plan: "WoodCutting") -> str:
         for number, batch in enumerate(found, start=1)
     ]
     bands.append((_LINE + 8, _text(_MARGIN, _LINE, total(plan, found), _BOLD)))
-    shapes, top = [], 0
-    for height, content in bands:
-        # The report lets a printed page end between bands, and never through a board.
-        shapes.append(f'<svg class="band" y="{top}" {_frame(height)}>{content}</svg>')
-        top += height
-    return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" {_frame(top)} role="img" '
-        f'aria-label="Cutting plan">{"".join(shapes)}</svg>'
-    )
-
-
-def _frame(height: int) -> str:
-    return (
-        f'viewBox="0 0 {_WIDTH} {height}" width="{_WIDTH}" height="{height}" '
-        f'font-family="sans-serif" font-size="13" fill="{_INK}"'
-    )
+    return [
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {height}" '
+        f'width="{_WIDTH}" height="{height}" font-family="sans-serif" font-size="13" '
+        f'fill="{_INK}">{shapes}</svg>'
+        for height, shapes in bands
+    ]
 
 
 def _pattern(
