@@ -1,7 +1,8 @@
 """How many optima `solutions=k` finds, with niching and without.
 
 python benchmarks/many_optima.py publication [--seeds 3] [--variables 1 2 3] [--plain]
-python benchmarks/many_optima.py cec [--seeds 1] [--functions 1 2 3] [--plain] [--share 1.0]
+python benchmarks/many_optima.py cec [--seeds 1] [--functions 1 2 3] [--plain]
+python benchmarks/many_optima.py best [--seeds 3]
 """
 
 import argparse
@@ -13,7 +14,8 @@ import numpy as np
 
 import cooma
 from cooma import Array, Cooma, Model, var
-from cooma_models.functions import ManyOptima
+from cooma_models.functions import Griewank, ManyOptima, Rastrigin, Rosenbrock, Schwefel
+from cooma_models.g_problems import G1, G2, G10
 
 # Variables: optima wanted, the publication's pool size, and the mean number that it found.
 PUBLISHED = {
@@ -53,13 +55,13 @@ def publication(options: argparse.Namespace) -> None:
                 # A larger shift would move an optimum out of the box.
                 shift = np.random.default_rng([seed, 1]).uniform(-0.45, 0.45, variables) * shifted
                 problem = ManyOptima(dimensions=variables, shift=shift)
-                # No limit is given, so a run that has not ended by itself is cut at the budget.
+                # Niching must end by itself within the budget; without it, all may be spent.
                 result = cooma.solve(
                     problem,
                     solutions=wanted,
                     seed=seed,
                     strategy=Cooma(niching=not options.plain),
-                    callback=lambda progress, budget=budget: progress.evaluations >= budget,
+                    max_evaluations=budget if options.plain else None,
                 )
                 found.append(distinct_optima(problem, result))
                 spent.append(result.evaluations)
@@ -119,7 +121,7 @@ def cec(options: argparse.Namespace) -> None:
     means = []
     for number in options.functions:
         ratios, spent, began = [], [], time.process_time()
-        for seed in range(options.first_seed, options.first_seed + options.seeds):
+        for seed in range(options.seeds):
             peaks = Peaks(number)
             bounds = peaks.function.bounds
             result = cooma.solve(
@@ -127,7 +129,7 @@ def cec(options: argparse.Namespace) -> None:
                 solutions=CEC_SOLUTIONS,
                 seed=seed,
                 strategy=Cooma(niching=not options.plain),
-                max_evaluations=round(options.share * CEC_BUDGETS[number - 1]),
+                max_evaluations=CEC_BUDGETS[number - 1],
                 # This saves time and cannot raise the score, which counts only what is returned.
                 callback=lambda _, peaks=peaks: peaks.calls > peaks.all_touched_at + 5000,
             )
@@ -141,21 +143,40 @@ def cec(options: argparse.Namespace) -> None:
     print(row("Mean", "", "", f"{np.mean(means):.3f}", "", "", ""))
 
 
+def best(options: argparse.Namespace) -> None:
+    """What asking for five solutions does to the best one."""
+    print("| Problem | Budget | Best of 1 | Best of 5 | Last of 5 | Returned |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    rugged = Rastrigin, Schwefel, Griewank, Rosenbrock
+    cases = [(kind.shifted(1, dimensions=10), 10_000) for kind in rugged]
+    for problem, budget in [*cases, (G1(), 5_000), (G10(), 5_000), (G2(), 50_000)]:
+        one, five = (
+            [
+                cooma.solve(problem, solutions=wanted, seed=seed, max_evaluations=budget)
+                for seed in range(options.seeds)
+            ]
+            for wanted in (1, 5)
+        )
+        medians = [np.median([result.objective for result in runs]) for runs in (one, five)]
+        medians.append(np.median([result.solutions[-1].objective for result in five]))
+        count = np.median([len(result.solutions) for result in five])
+        cells = type(problem).__name__, f"{budget:,}", *(f"{m:.6g}" for m in medians)
+        print(row(*cells, f"{count:g}"), flush=True)
+
+
 def row(*cells: object) -> str:
     return f"| {' | '.join(map(str, cells))} |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suite", choices=["publication", "cec"])
+    parser.add_argument("suite", choices=["publication", "cec", "best"])
     parser.add_argument("--seeds", type=int, default=1)
-    parser.add_argument("--first-seed", type=int, default=0, help="of the CEC runs")
     parser.add_argument("--plain", action="store_true", help="switch niching off")
     parser.add_argument("--variables", type=int, nargs="+", default=list(PUBLISHED))
     parser.add_argument("--functions", type=int, nargs="+", default=range(1, 21))
-    parser.add_argument("--share", type=float, default=1.0, help="of each CEC budget")
     options = parser.parse_args()
-    {"publication": publication, "cec": cec}[options.suite](options)
+    {"publication": publication, "cec": cec, "best": best}[options.suite](options)
 
 
 if __name__ == "__main__":

@@ -56,15 +56,19 @@ class Descender:
         """
         chart, valleys = Chart(self._job, start), self._valleys
         gaussian = Gaussian(chart.origin, sigma, self._job.rng, size=size)
-        best, idle = None, 0
+        best, anchor, idle = None, chart.origin, 0
         while True:
-            scores = chart.score(gaussian.ask()).scores
-            order = ranking(scores.cost, scores.penalty)
+            points = gaussian.ask()
+            scores = chart.score(points).scores
+            # Behind a wall all are equally infeasible, and costs would lead out of the valley.
+            away = np.linalg.norm(points - anchor, axis=1)
+            order = ranking(np.where(scores.penalty > 0, away, scores.cost), scores.penalty)
             gaussian.tell(order)
             yield
             leader = scores.member(order[0])
             idle = 0 if best is None or valleys.gains(leader, best) else idle + 1
-            best = leader if best is None or leader.rank < best.rank else best
+            if best is None or leader.rank < best.rank:
+                best, anchor = leader, anchor if leader.penalty else points[order[0]]
             spread = float(gaussian.spread.max())
             costs = scores.cost[scores.penalty == 0]
             depth = float(np.ptp(costs)) if len(costs) > 2 else math.inf
@@ -89,10 +93,8 @@ class Descender:
         job, valleys = self._job, self._valleys
         sigma, trusted = reach / 3, False
         for _ in range(_ATTEMPTS):
-            converged = True
             if not trusted:
-                member, converged = refine(job, member, reach=reach)
-                yield
+                member = yield from self._slopes(member, reach)
             chart = Chart(job, member)
             if member.penalty or not chart.size or job.space.root.objective is None:
                 return member
@@ -101,9 +103,7 @@ class Descender:
             if lower := lower_neighbour(chart, valleys, job.rng):
                 member, sigma = lower[0], max(sigma, lower[1])
             elif trusted or (not valleys.noise and is_smooth(chart, valleys, job.rng)):
-                if converged:
-                    return member
-                continue
+                return member
             evolved = yield from self.evolve(member, sigma, 3 * default_size(chart.size) // 2)
             if evolved is None:
                 return None
@@ -111,6 +111,18 @@ class Descender:
             trusted = not valleys.gains(member, evolved[0])
             member = min(evolved[0], member, key=lambda m: m.rank)
             sigma /= 20
+        return member
+
+    def _slopes(self, member: Member, reach: float) -> Work[Member]:
+        """SLSQP, begun afresh for as long as that gains: a bad line search can end it early."""
+        for attempt in range(_ATTEMPTS):
+            before, member = member, refine(self._job, member, reach=reach).member
+            yield
+            if member.penalty or self._optima.holds(self._atlas.site(member)):
+                break
+            if member is before or (attempt and not self._valleys.gains(member, before)):
+                break
+            reach = min(reach, _SHORT_REACH / 10)
         return member
 
     def _whole_numbers(self, member: Member, reach: float) -> Work[Member | None]:

@@ -97,11 +97,13 @@ class Optima:
             return members or [best]
         site, valleys = self._atlas.site(best), self._valleys
         twins = [
-            known.member
+            known
             for known in self.nearest(site, len(members))
             if _apart(site, known) <= valleys.near or not valleys.gains(best, known.member)
         ]
-        return [best, *(member for member in members if member not in twins[:1])]
+        # A distant twin differs only in variables that do not matter, and agrees in the others.
+        twins.sort(key=lambda known: np.sum(np.abs(known.point - site.point) > valleys.near))
+        return [best, *(known.member for known in self.ranked if known not in twins[:1])]
 
     def _insert(self, site: Site) -> None:
         bisect.insort(self.ranked, site, key=_cost)
