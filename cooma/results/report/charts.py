@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from cooma.results.result import Result
 
 LEFT, RIGHT, TOP, BOTTOM = 62, 408, 12, 196
+_CHARACTER = 8
 _LOG_FROM = 1e3
 """Positive values that span more than this factor are drawn on a log scale."""
 
@@ -25,6 +26,8 @@ class Chart(NamedTuple):
     y_ticks: list[tuple[float, str]]
     last: tuple[float, float]
     note: str
+    overhang: int
+    """How far long labels reach out to the left."""
 
 
 def convergence(result: "Result[Any]") -> list[Chart]:
@@ -49,6 +52,8 @@ def convergence(result: "Result[Any]") -> list[Chart]:
     if broken:
         points = [(step.evaluations, step.violation) for step in broken]
         until = feasible[0][0] if feasible else end
+        if feasible and points[0][1] < _LOG_FROM * points[-1][1]:
+            points.append((until, 0.0))
         note = f"Feasible from evaluation {until:,} on." if feasible else "It never reached zero."
         charts.append(_chart("Violation, scaled", points, until, x, "violation", note))
     return charts
@@ -64,7 +69,9 @@ def _chart(
     steps = "".join(f"H{x.place(at):.1f}V{y.place(value):.1f}" for at, value in rest)
     outline = f"M{x.place(first):.1f} {y.place(value):.1f}{steps}H{x.place(end):.1f}"
     last = round(x.place(points[-1][0]), 1), round(y.place(points[-1][1]), 1)
-    return Chart(title, style, outline, x.ticks, y.ticks, last, note)
+    widest = max((len(label) for _, label in y.ticks), default=0)
+    overhang = max(0, _CHARACTER * widest + 8 - LEFT)
+    return Chart(title, style, outline, x.ticks, y.ticks, last, note, overhang)
 
 
 def _axis(low: float, high: float, start: float, stop: float, *, log: bool) -> Axis:

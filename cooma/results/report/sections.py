@@ -72,7 +72,8 @@ def comparison(solutions: Sequence["Solution[Any]"]) -> Grid | None:
         if len(set(cells := [column.get(path, "") for column in columns])) > 1:
             rows.append([path, *cells])
     headers = ["", *(f"#{number}" for number in range(1, len(shown) + 1))]
-    title = f"The best {len(shown)} of {len(solutions):,}, where they differ"
+    which = "All" if len(shown) == len(solutions) else f"The best {len(shown)} of"
+    title = f"{which} {len(solutions):,}, in the variables where they differ"
     kept = rows[:_MOST_COMPARED_ROWS]
     return Grid(title, headers, [False] + [True] * len(shown), kept, len(rows) - len(kept))
 
