@@ -1,6 +1,6 @@
 """The publication's two object models under strategy="cooma", with and without bang.
 
-python benchmarks/published.py [wood] [machine] [--seeds 20]
+python benchmarks/published.py [wood] [machine] [--seeds 20] [--bang on off]
 """
 
 import argparse
@@ -97,13 +97,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=["wood", "machine"])
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--bang", nargs="+", choices=["on", "off"], default=["on", "off"])
     options = parser.parse_args()
     warnings.simplefilter("ignore", cooma.InfeasibleWarning)
     print("| Problem | Bang | Mean | Published | Worst | Infeasible | Steps | Published steps |")
     print("| --- " * 8 + "|")
     for name in options.problems:
-        for bang in (True, False):
-            print(row(name, bang, options.seeds), flush=True)
+        for bang in options.bang:
+            print(row(name, bang == "on", options.seeds), flush=True)
 
 
 if __name__ == "__main__":

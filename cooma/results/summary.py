@@ -52,8 +52,8 @@ def summary(result: "Result[Any]") -> str:
         blocks.append(f"{len(result.solutions)} distinct solutions: {', '.join(values)}")
     failures = f", {result.failures:,} failed" if result.failures else ""
     ending = (
-        f"Stopped because {STOPS[result.stop_reason]}: {result.evaluations:,} evaluations"
-        f"{failures}, {result.seconds:,.1f} s, seed {result.seed}."
+        f"Stopped because {STOPS[result.stop_reason]}: {result.evaluations:,} evaluation"
+        f"{'s' * (result.evaluations != 1)}{failures}, {result.seconds:,.1f} s, seed {result.seed}."
     )
     blocks.append("\n".join([*result.structure, ending]))
     return printable("\n\n".join(block for block in blocks if block))
@@ -71,7 +71,7 @@ def solution_text(best: Any) -> str:
                 f"{name}={names.text(value)}"
                 for name, value in field_values(place.value).items()
                 if name in chosen or isinstance(value, str | int | float | BaseModel)
-                if value is not best
+                if value is not best and type(place.value).model_fields[name].repr
             ]
             lines.append(f"{place.path} = {type(place.value).__name__}({', '.join(shown)})")
     return "\n".join(shortened(lines, _MOST_LINES))

@@ -65,6 +65,7 @@ def _object_row(instance: BaseModel, names: Names, uses: int | None) -> dict[str
     cells = {
         name: _cell(value, names)
         for name, value in field_values(instance).items()
+        if not type(instance).model_fields[name].exclude
         if name in chosen or not isinstance(value, (np.ndarray, *CONTAINERS))
     }
     heading: dict[str, object] = {"object": names.places[id(instance)].path}

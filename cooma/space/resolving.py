@@ -94,6 +94,9 @@ class Resolver:
 
     def _named(self, place: Place, name: str) -> Any:
         for holder in place.lineage():
+            # In `skills = var(among="skills")`, the name means the owner's list.
+            if holder is place.value and place.owner and name in self.variables(type(holder)):
+                continue
             if name in type(holder).model_fields or hasattr(type(holder), name):
                 self.owners_consulted += holder is not place.value and holder is not self._root
                 return getattr(holder, name)

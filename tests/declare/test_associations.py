@@ -285,3 +285,16 @@ def test_nothing_stored_on_an_owned_object_reaches_the_next_candidate():
 
     gears = {name: Gear() for name in "abc"}
     assert solve(Drive(gears=gears, spare=(gears["c"],)), minimize=teeth).objective == 30
+
+
+def test_a_variable_may_share_its_name_with_the_owners_list():
+    class Driver(Model):
+        rooms: list[Room] = var(among="rooms", size=1)
+
+    class Depot(Model):
+        rooms: list[Room]
+        driver: Driver
+
+    depot = Depot(rooms=[Room(seats=1), Room(seats=2)], driver=Driver())
+    best = solve(depot, maximize=lambda d: d.driver.rooms[0].seats).best
+    assert best.driver.rooms == depot.rooms[1:]
