@@ -104,7 +104,8 @@ class Niches:
         if confirmed is not None and ties(self._ground, confirmed):
             return _AHEAD
         infeasible = best is not None and best.penalty > 0
-        return _BEHIND if infeasible or self._optima.bar < math.inf else _LEVEL
+        can_wait = infeasible or self._optima.bar < math.inf
+        return _BEHIND if can_wait and self._scorer.budget.limited else _LEVEL
 
     def _best_is_news(self) -> bool:
         best = self._scorer.best
