@@ -1,4 +1,4 @@
-"""Problems with a known answer, on budgets that blind search and plain descent miss it with."""
+"""Problems with a known answer, each within a fixed number of evaluations."""
 
 import math
 import random
@@ -187,11 +187,11 @@ class Sawing(Model):
 
 
 def test_a_set_up_cost_is_met_with_few_patterns():
-    # No one pattern holds all four parts, and 12 boards are too few for any two.
-    result = cooma.solve(Sawing, seed=1, max_evaluations=10_000, target=25)
+    # No one pattern holds all four parts. Six each of 19 + 3 x 27 and 31 + 50 fill the order.
+    result = cooma.solve(Sawing, seed=1, max_evaluations=10_000, target=12 + 2 * 5)
 
     assert result.feasible
-    assert result.objective <= 25
+    assert len(result.best.cuts) == 12
     assert len(set(result.best.cuts)) == 2
 
 

@@ -74,9 +74,8 @@ class Forecast:
         errors = changes - signs @ self._weights.take(features, axis=1)
         doubt = self._doubt(features)
         total = doubt.sum(axis=0) + 1e-9
-        self._variance += _ERROR_PACE * (
-            (errors**2 / total).sum(axis=1) / len(total) - self._variance
-        )
+        variance = (errors**2 / total).sum(axis=1) / len(total)
+        self._variance += _ERROR_PACE * (variance - self._variance)
         # Each error goes to the features that were seen longest ago. One that is in several
         # drafts takes the mean of their corrections, since their sum would overshoot.
         np.add.at(self._uses, features, 1.0)

@@ -32,6 +32,7 @@ class Rounds:
         # The best as this round began, the best of its cooler half, and the last feasible one.
         self._before = self._record = self._haven = start
         self._strayed = self._unpressed = 0
+        self._pressing = False
 
     def take_up(self, best: Member) -> None:
         """Descend from a better solution that was found elsewhere."""
@@ -75,7 +76,7 @@ class Rounds:
 
     def _steer(self) -> None:
         annealing, walk = self.annealing, self.walk
-        if self._unpressed >= _PRESS_SWEEPS * annealing.variables:
+        if self._pressing and self._unpressed >= _PRESS_SWEEPS * annealing.variables:
             self._unpressed = 0
             walk.violations.press()
         if annealing.settled:
@@ -99,6 +100,10 @@ class Rounds:
             self.idle_rounds = 0
         else:
             self.idle_rounds += 1
+        # Weights free a few stubborn rows, but only roughen the way where most break in turn.
+        self._pressing = not (self._pressing and best.penalty)
+        if not self._pressing:
+            self.walk.violations.relax()
         self.annealing.variables = variables_in(self._job.space, best)
         self.annealing.reheat(
             succeeded=best.rank < before.rank, remaining=self._job.scorer.remaining

@@ -90,7 +90,6 @@ class LocalSearch:
         return rounds.idle_rounds >= wanted and ample and not self._is_small()
 
     def solutions(self) -> list[Member]:
-        """None of its own: the walk hands what is worth keeping to the main pool."""
         return []
 
     def _is_small(self) -> bool:

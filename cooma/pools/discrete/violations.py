@@ -5,10 +5,12 @@ import numpy as np
 from cooma.space.candidates import Links, Member, Scores
 from cooma.space.genes import Bools, Floats
 from cooma.space.job import Job
+from cooma.space.reading import ROW_KINDS
 
 _MOST_BLAMES = 4_000_000
 _PRESSURE = 0.3
 _FADING = 0.99
+_ALIKE = 8
 
 
 class Violations:
@@ -25,6 +27,7 @@ class Violations:
         self._marks: tuple[int, ...] | None = None
         self._steady = True
         self._scales: Floats = np.zeros(0)
+        self._even: Floats = np.zeros(0)
         self._extra: Floats = np.zeros(0)
         self._blame: Floats | None = None
         """How often a change of each column moved each row, shape (rows, columns)."""
@@ -40,6 +43,7 @@ class Violations:
             self._steady = rows > 1
             if self._steady:
                 self._scales, self._extra = self._penalties.scales([reading]), np.zeros(rows)
+                self._even = _evened(self._scales, reading.marks)
                 if 0 < rows * self._columns <= _MOST_BLAMES:
                     self._blame = np.zeros((rows, self._columns))
         self._steady &= reading.fault is not None or reading.marks == self._marks
@@ -59,7 +63,7 @@ class Violations:
         self._lay_blame(scores.batch.genes[rows] != current.genes, gaps != self._gaps)
         excess = np.maximum(gaps, 0) - np.maximum(self._gaps, 0)
         with np.errstate(over="ignore", invalid="ignore"):
-            extra = (excess * (self._extra / self._scales)).sum(axis=1)
+            extra = (excess * ((1 + self._extra) / self._even - 1 / self._scales)).sum(axis=1)
         return changes + np.where(np.isfinite(extra), extra, 0)
 
     def focus(self) -> Floats | None:
@@ -77,6 +81,10 @@ class Violations:
         if self._steady and len(self._gaps):
             self._extra = self._extra * _FADING + _PRESSURE * (self._gaps > 0)
 
+    def relax(self) -> None:
+        """Forget all the extra weight."""
+        self.members_weight, self._extra = 1.0, np.zeros_like(self._extra)
+
     def _lay_blame(self, touched: Bools, moved: Bools) -> None:
         """Learn from the candidates that changed one or two columns. Two are weaker evidence."""
         if self._blame is not None:
@@ -84,6 +92,21 @@ class Violations:
             candidates, columns = (touched & (widths <= 2)[:, None]).nonzero()
             places, rows = moved[candidates].nonzero()
             np.add.at(self._blame, (rows, columns[places]), 1 / widths[candidates[places]] ** 2)
+
+
+def _evened(scales: Floats, marks: tuple[int, ...]) -> Floats:
+    """One scale for the rows of a constraint, other than those that are clearly in another unit.
+
+    Scales come from a sample. Their chance differences would turn a level move, which mends one
+    row and breaks its like, into a small rise, and so block the way across a plateau.
+    """
+    evened, constraints = scales.copy(), np.array(marks) // ROW_KINDS
+    order = constraints.argsort(kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(constraints[order])) + 1):
+        own = scales[rows]
+        usual = np.sort(own)[len(own) // 2]
+        evened[rows] = np.where((own / _ALIKE < usual) & (usual / _ALIKE < own), usual, own)
+    return evened
 
 
 def _of_members(links: Links) -> float:
