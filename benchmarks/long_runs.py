@@ -56,11 +56,10 @@ def row(*cells):
 def speed():
     table("Strategy", "Variables", "Objective", "Evaluations", "1 worker", "2 workers", "Gain")
     for strategy, size, seconds, count in [
-        ("auto", 10, 0.02, 1000),
-        ("auto", 4, 0.02, 600),
-        ("cooma", 10, 0.02, 600),
-        ("auto", 10, 0.001, 3000),
-        ("auto", 10, 0, 10_000),
+        ("auto", 10, 0.02, 800),
+        ("auto", 4, 0.02, 300),
+        ("cooma", 10, 0.02, 300),
+        ("auto", 10, 0.001, 2000),
     ]:
         options = {"strategy": strategy, "seed": 1, "max_evaluations": count}
         cooma.solve(box(size), minimize=rastrigin, **options)  # Pays for the imports.

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
@@ -70,13 +71,16 @@ class _Recent:
     """An entry weighs this, plus one for each of its rows."""
 
     def __init__(self) -> None:
-        self._new: dict[bytes, tuple[Reading, float]] = {}
-        self._old: dict[bytes, tuple[Reading, float]] = {}
+        self._new: dict[bytes, tuple[Any, ...]] = {}
+        self._old: dict[bytes, tuple[Any, ...]] = {}
         self._weight = 0
 
     def get(self, key: bytes) -> tuple[Reading, float] | None:
-        entry = self._new.get(key)
-        if entry is None and (entry := self._old.get(key)) is not None:
+        flat = self._new.get(key) or self._old.get(key)
+        if flat is None:
+            return None
+        entry = Reading._make(flat[:-1]), flat[-1]
+        if key not in self._new:
             self.put(key, entry)
         return entry
 
@@ -86,7 +90,8 @@ class _Recent:
     def put(self, key: bytes, entry: tuple[Reading, float]) -> None:
         if self._weight > self.CAPACITY:
             self._old, self._new, self._weight = self._new, {}, 0
-        self._new[key] = entry
+        # As a plain tuple, which the garbage collector soon stops visiting, unlike a named one.
+        self._new[key] = (*entry[0], entry[1])
         self._weight += self.ENTRY + len(entry[0].gaps)
 
 
