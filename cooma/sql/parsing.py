@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from itertools import accumulate
 from typing import Any
 
 import sqlglot
@@ -44,7 +45,10 @@ def parse_condition(
 ) -> tuple[list[Node], set[Column]]:
     """The parts of `a AND b AND ...` that can be read, and the columns that the others touch."""
     try:
-        tree = sqlglot.parse_one(text, read=_DIALECTS.get(dialect, dialect), into=exp.Condition)
+        # Older SQLAlchemy takes the outermost brackets off "(a) = (b)" as well.
+        tree = sqlglot.parse_one(
+            f"({text}\n)", read=_DIALECTS.get(dialect, dialect), into=exp.Condition
+        )
     except (sqlglot.errors.SqlglotError, ValueError, RecursionError):
         return [], mentioned(text, columns)
     translator = _Translator(columns, dialect)
@@ -58,6 +62,25 @@ def parse_condition(
             found = (translator.column(column) for column in part.find_all(exp.Column))
             touched.update(filter(None, found))
     return readable, touched
+
+
+def sqlite_checks(definition: str) -> list[tuple[str | None, str]]:
+    """The name and text of each CHECK in a CREATE TABLE, which is all that SQLite keeps of them.
+
+    SQLAlchemy looks for them with a pattern, which comments and, in 2.0, long lines mislead.
+    """
+    tokens = sqlglot.Dialect.get_or_raise("sqlite").tokenize(definition)
+    words = [definition[token.start : token.end + 1].upper() for token in tokens]
+    checks = []
+    for first in range(2, len(words)):
+        if words[first : first + 2] == ["CHECK", "("]:
+            depths = accumulate({"(": 1, ")": -1}.get(word, 0) for word in words[first + 1 :])
+            last = first + 1 + list(depths).index(0)
+            name = tokens[first - 1].text if words[first - 2] == "CONSTRAINT" else None
+            checks.append(
+                (name, definition[tokens[first + 1].end + 1 : tokens[last].start].strip())
+            )
+    return checks
 
 
 def mentioned(text: str, columns: Mapping[str, Column]) -> set[Column]:

@@ -151,8 +151,8 @@ class _Reader:
 
     def add_reflected(self, table: sa.Table, inspector: sa.Inspector) -> None:
         place = table.name, table.schema
-        for check in _supported(inspector.get_check_constraints, *place):
-            self._add_check(check["name"], check["sqltext"], self._columns)
+        for name, stated in _stored_checks(table, inspector):
+            self._add_check(name, stated, self._columns)
         for label, column in self._columns.items():
             if (text := getattr(column.sources[0].type, "check", None)) is not None:
                 self._add_check(f"the domain of {label}", _text(text), {"VALUE": column})
@@ -192,6 +192,19 @@ class _Reader:
         if all(known.where != tuple(where) for known in same):
             distinct = not options.get("postgresql_nulls_not_distinct")
             self._rules.uniques.append(Unique(name, columns, tuple(where), distinct))
+
+
+def _stored_checks(table: sa.Table, inspector: sa.Inspector) -> list[tuple[str | None, str]]:
+    connection = inspector.bind
+    if inspector.dialect.name == "sqlite" and isinstance(connection, sa.Connection):
+        master = sa.table("sqlite_master", sa.column("name"), sa.column("sql"), schema=table.schema)
+        query = sa.select(master.c.sql).where(master.c.name.collate("NOCASE") == table.name)
+        if "CHECK" in (definition := connection.scalar(query) or "").upper():
+            from cooma.sql.parsing import sqlite_checks
+
+            return sqlite_checks(definition)
+    found = _supported(inspector.get_check_constraints, table.name, table.schema)
+    return [(check["name"], check["sqltext"]) for check in found]
 
 
 def _name(rule: sa.Constraint | sa.Index) -> str:

@@ -18,6 +18,7 @@ from cooma.sql.catalog import catalog_for, subject_of
 from cooma.sql.changes import cells_at, changed_cells, changed_links, shown
 from cooma.sql.inserts import Insert, Inserter
 from cooma.sql.origins import Origin, origin_of
+from cooma.sql.rows import Problem
 from cooma.sql.rules import rules_of
 from cooma.sql.schema import Column, Entity, Listing
 from cooma.sql.sources import Database, Source, opened
@@ -121,7 +122,7 @@ class _Plan:
         self._inserts = inserter.inserts
         found = ((place.value, origin_of(place.value)) for place in places)
         stored = [(instance, origin) for instance, origin in found if origin is not None]
-        if not stored and not self._inserts and not into and not _designs_rows(best):
+        if not stored and not self._inserts and not into and not _may_be_empty(best):
             raise ModelError(
                 "Nothing in this result came from sql.load or sql.read, so no row is known to "
                 "write it to. To store objects as new rows, name their table with into={...}."
@@ -200,17 +201,19 @@ def _entity(database: Database, table: Any) -> Entity:
     return catalog_for(database, [table]).find(subject)
 
 
-def _designs_rows(best: Any) -> bool:
-    """Whether an empty list of designed objects is all that there is to save."""
-    return any(is_designed(type(best), name) for name in type(best).model_fields)
+def _may_be_empty(best: Any) -> bool:
+    """Whether a solution with no row in it is an empty answer, and not a mistake."""
+    return isinstance(best, Problem) or any(
+        is_designed(type(best), name) for name in type(best).model_fields
+    )
 
 
 def _check_key(origin: Origin) -> None:
     entity = origin.entity
     if not entity.tables:
         raise ModelError(
-            "This result was pickled, which leaves its tables behind. Load the problem here, "
-            "and solve it with start=result.best and max_evaluations=1 to get one to save."
+            "This result was pickled, which leaves its tables behind, so it cannot be saved. "
+            "Load, solve and save in one process, with workers=... to use others."
         )
     if not entity.key:
         raise DataError(

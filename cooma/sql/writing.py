@@ -86,11 +86,29 @@ def write_insert(connection: sa.Connection, insert: Insert) -> None:
             key = [settled(insert.values[column]) for column in entity.key]
             values |= dict(zip(key_in(entity, table), key, strict=True))
         statement = sa.insert(table).prefix_with(_NO_REPLACING, dialect="sqlite").values(values)
+        if table is entity.tables[0] and entity.key:
+            insert.values.update(
+                zip(entity.key, _new_key(connection, statement, entity), strict=True)
+            )
+        else:
+            connection.execute(statement)
+
+
+def _new_key(connection: sa.Connection, statement: sa.Insert, entity: Entity) -> Sequence[Any]:
+    sources = key_in(entity, entity.tables[0])
+    if connection.dialect.insert_returning:
+        key = tuple(connection.execute(statement.returning(*sources)).one())
+    else:
         made = connection.execute(statement).inserted_primary_key or ()
-        given = dict(zip(table.primary_key, made, strict=False))
-        for column in entity.key:
-            if given.get(column.sources[0]) is not None:
-                insert.values[column] = given[column.sources[0]]
+        given = dict(zip(entity.tables[0].primary_key, made, strict=False))
+        key = tuple(given.get(s, statement.compile().params.get(s.key)) for s in sources)
+    # SQLite counts up an INTEGER key, but stores NULL in one that is declared INT.
+    if None in key:
+        raise DataError(
+            f"{entity.table} gives its new rows no key, so nothing was saved. "
+            f"Give the objects the attribute {entity.key[key.index(None)].name}."
+        )
+    return key
 
 
 def write_delete(connection: sa.Connection, link: Origin, columns: Sequence[Column]) -> None:
