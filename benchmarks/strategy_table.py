@@ -38,7 +38,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("strategies", nargs="*", default=STRATEGIES)
     parser.add_argument("--dimensions", type=int, default=10)
-    parser.add_argument("--evaluations", type=int, default=20_000)
+    parser.add_argument("--evaluations", type=int, default=10_000)
     parser.add_argument("--runs", type=int, default=7)
     options = parser.parse_args()
     print(f"| Strategy | {' | '.join(kind.__name__ for kind in FUNCTIONS)} | CPU s a run |")
