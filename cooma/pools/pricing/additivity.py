@@ -16,6 +16,7 @@ from cooma.space.candidates import Batch, Links, Member, Picks
 from cooma.space.genes import Bools, Floats
 from cooma.space.job import Job
 from cooma.space.reading import ROW_KINDS, Reading, Row
+from cooma.space.slots import OptionalSlot, PooledSlot
 
 _SHORT = (1, 2)
 """By how much the lists that decide whether to go on are longer than the shortest."""
@@ -60,6 +61,9 @@ def probe_sums(job: Job, hierarchy: Hierarchy, allowance: Allowance) -> Slow[Sum
         genes = features.decode(features.lowest())
     except UnsuitedError:
         features, genes = None, root.genes.sample(1, rng)[0]
+    optional = [slot for _, _, slot, _, _ in root.fields if isinstance(slot, OptionalSlot)]
+    if gates := [slot.column for slot in optional if isinstance(slot.inner, PooledSlot)]:
+        features, genes[gates] = None, 1  # A list that is None would show nothing of its members.
     wide = _MEDIUM + max(map(len, stocks))
     lists = [mixed(extra) for extra in (*_SHORT, wide, wide + 1, 2 * wide)]
     readings = allowance.read(Batch(np.tile(genes, (len(lists), 1)), lists))
@@ -71,12 +75,13 @@ def probe_sums(job: Job, hierarchy: Hierarchy, allowance: Allowance) -> Slow[Sum
     short = np.all([_adds_up(ledger, links) for links in lists[: len(_SHORT)]], axis=0)
     terms = np.vstack([_terms(ledger, links)[0] for links in lists])
     usable = short & np.isfinite(terms).all(axis=0) & terms.any(axis=0)
-    if not np.isfinite(terms[:, 0]).all() or not (usable[1:].any() or short.all()):
+    if not np.isfinite(terms[:, 0]).all() or not usable[1:].any():
         return None
     long = np.all([_adds_up(ledger, links) for links in lists], axis=0)
     # A bool that stays false says nothing of what would make it true.
     rows = short[1:] & (long[1:] | usable[1:]) & (usable[1:] | ~ledger.form.truths)
-    if not rows.any() and not (short.all() and rows.all()):
+    # Without a row that the members share, there is nothing to put a price on.
+    if not (rows & usable[1:]).any():
         return None
     ledger.kept = np.flatnonzero([True, *rows])
     sums = Sums(ledger, _limits(ledger, None, np.zeros((len(ledger.kept), 0))), None, True)

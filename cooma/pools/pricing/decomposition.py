@@ -25,11 +25,13 @@ _LISTED = 20_000
 """The most members, of all templates together, that are scored to know every feasible one."""
 _LISTED_BY_PARENT = 1500
 """The same, where each also costs an evaluation of the parent."""
+_MEMBERS_AN_EVALUATION = 40
+"""A small budget hints that the members are slow to score too."""
 _HASTY_ROUNDS = 8
 _ROOT_ROUNDS = (25, 2000)
-_DIVE_ROUNDS = (3, 50)
+_DIVE_ROUNDS = (3, 30)
 """For members that evolve, and for those that are searched exactly."""
-_NODES = (0, 150)
+_BACKTRACKING = (0, 150)
 _NOISE = 0.3
 _INTEGER_COLUMNS = 1500
 _INTEGER_WORK = 150
@@ -118,6 +120,8 @@ class Decomposition:
             self._list_members()
         exact, effort = self.thorough, min(self._rounds, _HARDEST)
         root = self._root()
+        if self._bounded():
+            return
         if root.relaxation.short:
             self._diver.hasten(_DIVE_ROUNDS[exact])
             self.exhausted = root.bound >= root.relaxation.value - self._tolerance
@@ -127,8 +131,8 @@ class Decomposition:
         if self._rounds == 1:
             self._diver.search(0, 0, _DIVE_ROUNDS[exact], 0, goal)
         if not self._bounded() and not self._solve_within_gap(root, effort):
-            nodes, noise = _NODES[exact] * effort, _NOISE * (self._rounds > 1)
-            self._diver.search(nodes, 1 + (effort > 2), _DIVE_ROUNDS[exact], noise, goal)
+            work, noise = _BACKTRACKING[exact] * effort, _NOISE * (self._rounds > 1)
+            self._diver.search(work, 1 + (effort > 2), _DIVE_ROUNDS[exact], noise, goal)
             if not self._bounded():
                 self._solve_over_found(root, columns, effort)
         self._bounded()
@@ -155,8 +159,12 @@ class Decomposition:
 
     def _list_members(self) -> None:
         for pricer in self._pricers:
-            most = min(_LISTED_BY_PARENT, self._sums.ledger.allowance.left / 2)
-            pricer.list_all(int(_LISTED if pricer.source.predicts else most) // len(self._pricers))
+            left = self._sums.ledger.allowance.left
+            if pricer.source.predicts:
+                most = min(_LISTED, _MEMBERS_AN_EVALUATION * left)
+            else:
+                most = min(_LISTED_BY_PARENT, left / 2)
+            pricer.list_all(int(most) // len(self._pricers))
 
     def _solve_within_gap(self, root: Node, effort: int) -> bool:
         """If few members could be part of a better solution, search among all of them."""

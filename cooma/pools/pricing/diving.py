@@ -48,27 +48,26 @@ class Diver:
                 node = self._generation.solve(counts, rounds)
         self._propose(counts)
 
-    def search(self, nodes: int, detours: int, rounds: int, noise: float, goal: float) -> None:
+    def search(self, work: int, detours: int, rounds: int, noise: float, goal: float) -> None:
         """Look for better solutions, depth first, until one costs no more than `goal`.
 
         Args:
-            nodes: How many programs may be solved once the first dive has ended.
+            work: How many linear programs may be solved once the first dive has ended.
             detours: How many times one dive may pass over the column that looks best.
             rounds: The most rounds of pricing for each program.
             noise: How far chance may change the order in which columns are tried.
         """
         pending = [_Branch([], frozenset(), detours)]
-        first_dive = True
-        while pending and (first_dive or nodes > 0) and self._cutoff() >= goal:
+        generation, end = self._generation, math.inf
+        while pending and generation.work < end and self._cutoff() >= goal:
             branch, cutoff = pending.pop(), self._cutoff()
-            nodes -= not first_dive
-            node = self._generation.solve(branch.counts, rounds, cutoff)
+            node = generation.solve(branch.counts, rounds, cutoff)
             relaxation = node.relaxation
             if relaxation.short or relaxation.value > cutoff:
-                first_dive = False
+                end = min(end, generation.work + work)
             elif all(abs(x - round(x)) < _WHOLE for _, x in relaxation.used):
                 self._propose(branch.counts + [(c, round(x)) for c, x in relaxation.used])
-                first_dive = False
+                end = min(end, generation.work + work)
             else:
                 pending += reversed(self._branches(branch, node, noise))
 

@@ -29,11 +29,13 @@ class Generation:
 
     Attributes:
         unit: Every cost is a multiple of this, unless it is zero.
+        work: The linear programs solved so far.
     """
 
     def __init__(self, master: Master, pricers: list[Pricer], links: list[Link]) -> None:
         self.master, self.pricers, self.links = master, pricers, links
         self.unit = 0.0
+        self.work = 0
         self._cheapest = 0.0
         self._used: list[Column] = []
 
@@ -73,6 +75,7 @@ class Generation:
         while True:
             relaxation, bound = master.solve(), -math.inf
             master.prune()
+            self.work += 1
             if rounds <= 0:
                 break
             rounds -= 1

@@ -167,8 +167,8 @@ def _run(solver: Any, scorer: Scorer, work: int, found: Callable[[Any], object] 
             lambda event: points.put(np.array(event.data_out.mip_solution))
         )
     thread = threading.Thread(target=search, name="cooma-highs")
-    thread.start()
     try:
+        thread.start()
         while True:
             try:
                 point = points.get(timeout=_HEARTBEAT)
@@ -180,4 +180,5 @@ def _run(solver: Any, scorer: Scorer, work: int, found: Callable[[Any], object] 
             found(point)
     finally:
         cancelled.set()
-        thread.join()
+        if thread.is_alive():
+            thread.join()

@@ -51,6 +51,7 @@ class Ledger:
         form: The rows that the lists share.
         local: For each link, the rows that the parent gives anew for each member, if there are any.
         kept: The places in `form`'s vectors that terms and predictions are cut down to.
+        noisy: Whether the same lists can cost something else the second time.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class Ledger:
         self.allowance = allowance
         self.base: Links = tuple(Picks.in_order(bench.members) for bench in benches)
         [base] = self.read([self.base])
+        self.noisy = self.read([self.base])[0].cost != base.cost
         longer = {
             index: self.read([self.changed(index, [*bench.members, bench.spare])])[0]
             for index, bench in enumerate(benches)

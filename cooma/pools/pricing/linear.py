@@ -11,7 +11,7 @@ from cooma.pools.pricing.features import Features, UnsuitedError
 from cooma.pools.pricing.fitting import Fit, Slow, fit, fresh_rows, with_tables
 from cooma.pools.pricing.form import Form
 from cooma.pools.pricing.screening import screen
-from cooma.pools.pricing.settling import broken_by_rounding, settle, tightened
+from cooma.pools.pricing.settling import broken_by_rounding, noticeable, settle, tightened
 from cooma.space.candidates import Batch, Member
 from cooma.space.genes import Floats
 from cooma.space.job import Job
@@ -22,8 +22,6 @@ _LARGEST = 12_000_000
 _FIRST_WORK = 10_000
 _GROWTH = 3
 _RETRIES = 4
-_BEYOND_TOLERANCE = 1e-5
-"""HiGHS overlooks a smaller margin on a row of whole numbers, as a share of its largest slope."""
 
 
 def probe_linear(job: Job, allowance: Allowance) -> Slow["Linear | None"]:
@@ -47,7 +45,9 @@ def probe_linear(job: Job, allowance: Allowance) -> Slow["Linear | None"]:
         if tables is not None and tables.size < allowance.left and _fits(tables, form):
             known = yield from fit(tables, measure, tables.lowest())
             known = known.checked(rows, measured)
-    return Linear(job, form, known)
+    # A bool that no probe made true hides whatever it asks for.
+    hidden = form.truths & (known.constant[1:] > 0) & ~known.slopes[1:].any(axis=1)
+    return None if hidden.any() else Linear(job, form, known)
 
 
 def _screened(job: Job, allowance: Allowance) -> tuple[Features, Form] | None:
@@ -92,7 +92,7 @@ class Linear:
 
     @property
     def ended(self) -> bool:
-        # Each round starts its search afresh and takes long, so only a run with time to use repeats.
+        # Each round starts its search afresh and takes long, so only a timed run repeats it.
         return self.exhausted or self._job.scorer.budget.deadline == math.inf
 
     def describe(self) -> str:
@@ -119,8 +119,7 @@ class Linear:
             return
         excess = self._propose(point)
         if excess is not None and excess.any():
-            step = _BEYOND_TOLERANCE * np.abs(self._fit.slopes[1:]).max(axis=1)
-            wider = 10 * self._margins + excess + np.sign(excess) * step
+            wider = 10 * self._margins + noticeable(program, excess)
             self._margins = np.where(excess, wider, self._margins)
             self.exhausted = False
         elif excess is not None:

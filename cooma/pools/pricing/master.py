@@ -23,6 +23,11 @@ _COLUMNS_A_ROW = 4
 _PRIMAL_SIMPLEX = 4
 _ITERATIONS_AT_ONCE = 2000
 """So that the clock and Ctrl-C are looked at often."""
+_MOST_RUNS = 50
+
+
+class UnsolvedError(Exception):
+    """HiGHS cannot solve the program, whose prices would then mean nothing."""
 
 
 class Relaxation(NamedTuple):
@@ -39,7 +44,6 @@ class Master:
 
     Attributes:
         known: The columns that it holds.
-        work: The simplex iterations so far.
     """
 
     def __init__(
@@ -57,7 +61,6 @@ class Master:
             np.array([link.longest for link in links], dtype=np.float64),
         )
         self.known: dict[Key, Column] = {}
-        self.work = 0
         self._rows = rows = len(self.program.low)
         self._width = sources[0].width
         terms = [np.array([column.term for column in seeds]).reshape(-1, self._width)]
@@ -91,6 +94,7 @@ class Master:
         self._first = len(breaks) + len(own.cost)
         self._columns: list[Column] = []
         self._open: Bools = np.zeros(0, dtype=bool)
+        self._reduced: Floats = np.zeros(0)
         self._fixed_cost = 0.0
         self.add(seeds)
 
@@ -139,16 +143,8 @@ class Master:
         self._solver.changeColsBounds(size, self._first + np.arange(size), np.zeros(size), upper)
 
     def solve(self) -> Relaxation:
-        import highspy
-
         solver = self._solver
-        while True:
-            self._scorer.side_work += 1
-            self._scorer.check_time()
-            solver.run()
-            self.work += 1 + solver.getInfo().simplex_iteration_count
-            if solver.getModelStatus() != highspy.HighsModelStatus.kIterationLimit:
-                break
+        self._run()
         solution = solver.getSolution()
         values, duals = np.array(solution.col_value), np.array(solution.row_dual)
         self._reduced = np.array(solution.col_dual)[self._first :]
@@ -201,6 +197,20 @@ class Master:
             np.concatenate([own.upper, np.minimum(self._uppers(columns), longest)]),
             np.concatenate([own.whole, np.ones(len(columns), dtype=bool)]),
         )
+
+    def _run(self) -> None:
+        import highspy
+
+        for _ in range(_MOST_RUNS):
+            self._scorer.side_work += 1
+            self._scorer.check_time()
+            self._solver.run()
+            status = self._solver.getModelStatus()
+            if status == highspy.HighsModelStatus.kOptimal:
+                return
+            if status != highspy.HighsModelStatus.kIterationLimit:
+                self._solver.clearSolver()  # A fresh basis usually ends numerical trouble.
+        raise UnsolvedError
 
     def _arrays(self, columns: Sequence[Column]) -> tuple[Floats, Floats]:
         terms = np.array([column.term for column in columns]).reshape(-1, self._width)

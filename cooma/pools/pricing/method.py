@@ -8,10 +8,13 @@ from cooma.space.candidates import Member
 class Method(Protocol):
     """Solves a probed copy of the problem, and has the user's methods score what it finds."""
 
-    trusted: bool
-    """Whether the user's methods have agreed with the copy at every check and proposal."""
-    best: Member | None
-    """The best of its proposals."""
+    @property
+    def trusted(self) -> bool:
+        """Whether the copy is complete, and has been borne out at every check and proposal."""
+
+    @property
+    def best(self) -> Member | None:
+        """The best of its proposals."""
 
     @property
     def exhausted(self) -> bool:

@@ -8,14 +8,15 @@ import numpy as np
 from cooma.pools.pricing import highs
 from cooma.pools.pricing.additivity import Sums
 from cooma.pools.pricing.master import Counts, Master
-from cooma.pools.pricing.settling import broken_by_rounding, settle, tightened
+from cooma.pools.pricing.settling import broken_by_rounding, noticeable, settle, tightened
 from cooma.pools.pricing.source import Column
 from cooma.space.candidates import Batch, Links, Member
 from cooma.space.genes import Floats
 from cooma.space.job import Job
 
 _OWN_WORK = 200
-_BEYOND_TOLERANCE = 1e-5
+_MOST_MEMBERS = 5_000_000
+"""A `max_length` that only means "no limit" must not be taken at its word."""
 
 
 class Proposals:
@@ -38,6 +39,8 @@ class Proposals:
         for column, count in counts:
             merged[column.key] = column, count + merged.get(column.key, (column, 0))[1]
         runs = [(column, count) for column, count in merged.values() if count]
+        if sum(count for _, count in runs) > _MOST_MEMBERS:
+            return
         links = tuple(
             link.counted((c.member, count) for c, count in runs if c.source.link == index)
             for index, link in enumerate(root.links)
@@ -55,8 +58,7 @@ class Proposals:
         )
         if excess is not None and excess.any():
             # Whole members break a row by rounding, which HiGHS only sees if the limit moves in.
-            step = _BEYOND_TOLERANCE * np.abs(program.matrix[: len(excess)]).max(axis=1)
-            master.program = tightened(master.program, excess + np.sign(excess) * step)
+            master.program = tightened(master.program, noticeable(program, excess))
 
     def _own_values(self, program: highs.Program, times: Floats) -> Floats:
         own, features = self._master.program, self._sums.features

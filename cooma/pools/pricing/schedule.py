@@ -8,6 +8,7 @@ from cooma.pools.pricing.allowance import Allowance, SpentError
 from cooma.pools.pricing.decomposition import probe_decomposition
 from cooma.pools.pricing.fitting import Slow
 from cooma.pools.pricing.linear import probe_linear
+from cooma.pools.pricing.master import UnsolvedError
 from cooma.pools.pricing.method import Method
 from cooma.pools.specialist import Turn
 from cooma.space.candidates import Member
@@ -24,7 +25,7 @@ _PATIENCE = 3000
 _REAL_GAIN = 1e-9
 _CLEAR_GAIN = 1e-4
 """Less than this can be had from an equality's tolerance alone."""
-_DOUBT = " Its own methods disagreed with the probe, so the search went on from that start."
+_DOUBT = " That is not the whole of the model, so the search went on from that start."
 
 
 class Pricing:
@@ -41,7 +42,7 @@ class Pricing:
     def step(self) -> Turn:
         try:
             return next(self._turns, Turn.DONE)
-        except SpentError:
+        except (SpentError, UnsolvedError):
             return Turn.DONE
 
     def stalled(self, idle: int) -> bool:
@@ -76,14 +77,7 @@ class Pricing:
             self._round(method)
             work = scorer.evaluations + scorer.member_evaluations - before
             sure = method.trusted and method.thorough
-            if method.ended or (not method.trusted and self._fruitless >= _FRUITLESS_ROUNDS):
-                return
-            if (
-                sure
-                and self._fruitless
-                and rounds > _FRUITLESS_ROUNDS
-                and not scorer.budget.limited
-            ):
+            if method.ended or self._gives_up(method, rounds):
                 return
             growth = 4 ** min(self._fruitless, 20)
             if not sure:
@@ -95,6 +89,17 @@ class Pricing:
                 yield from self._rest(_SHORT_REST * growth)
             else:
                 yield Turn.LEADING
+
+    def _gives_up(self, method: Method, rounds: int) -> bool:
+        fruitless = self._fruitless >= _FRUITLESS_ROUNDS
+        if not method.trusted:
+            return fruitless
+        if self._job.scorer.budget.limited:
+            return False
+        if method.thorough:
+            return self._fruitless > 0 and rounds > _FRUITLESS_ROUNDS
+        # While the others gain, they bring new members to combine.
+        return fruitless and self._rested - self._rested_at_gain >= _LONG_REST
 
     def _end(self, method: Method) -> Iterator[Turn]:
         """Let a run without limits end, if the others have little hope of doing better."""

@@ -35,7 +35,8 @@ def screen(features: Features, allowance: Allowance, rng: np.random.Generator) -
         size = np.abs(vectors).sum(axis=0) * (1 + features.size / 10)
         if not agree(weights @ vectors[1:], vectors[0], np.ptp(vectors, axis=0), size).all():
             return None
-    return form
+    # A plateau passes every test, and has no slopes to find.
+    return form if form is not None and np.ptp(form.vectors(seen), axis=0).any() else None
 
 
 def _line(features: Features, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ from cooma.space.genes import Floats
 from cooma.space.scorer import Scorer
 
 _ROUNDS = 12
+_BEYOND_TOLERANCE = 1e-5
 _ROUNDING_AT_MOST = 1e-5
 """A row that is broken by a larger share of its terms was not broken by rounding."""
 
@@ -25,6 +26,12 @@ def broken_by_rounding(program: Program, point: Floats, values: Floats) -> Float
     excess = np.where(low < high, values - np.clip(values, low, high), 0)
     terms = np.abs(program.matrix[:rows]) @ np.maximum(point, 1)
     return np.where(np.abs(excess) <= _ROUNDING_AT_MOST * terms, excess, 0)
+
+
+def noticeable(program: Program, excess: Floats) -> Floats:
+    """Margins for these excesses that are wide enough to make HiGHS choose other whole numbers."""
+    slopes = np.abs(program.matrix[: len(excess)]).max(axis=1)
+    return excess + np.sign(excess) * _BEYOND_TOLERANCE * slopes
 
 
 def tightened(program: Program, margins: Floats) -> Program:

@@ -172,6 +172,9 @@ class Source:
     def _checked(self, known: Fit, rows: Floats, measured: Floats, settled: bool = False) -> Fit:
         """Check a fit. A cost that is not affine may still be so beside the member's own."""
         checked = known.checked(rows, measured)
+        if self._ledger.noisy:
+            # Noise refutes any slopes, but they are as good a guess as one more reading would be.
+            checked.holds[0] = known.holds[0]
         if settled or checked.holds[0] or checked.holds[-1] or not known.holds[[0, -1]].all():
             return checked
         misses = np.nan_to_num(measured - known.predict(known.features.encode(rows)))
