@@ -216,7 +216,7 @@ def rota(_):
     ward = runpy.run_path(str(HERE.parent / "examples" / "staff_rota.py"))["ward"]
     heading("Weeks", "Lower bound", "cooma", "Seconds (CPU)", f"Without pricing, {PEER_SECONDS} s")
     for weeks in (1, 2, 4):
-        result = solve(ward(weeks), seed=1)
+        result = solve(ward(weeks), seed=1, max_time=30 if weeks > 2 else None)
         blind = solve(ward(weeks), seed=1, strategy=UNPRICED, max_time=PEER_SECONDS)
         other = checked_pay(blind.best) if blind.feasible else "none"
         row(weeks, least_pay(ward(weeks)), checked_pay(result.best), result.times, other)
