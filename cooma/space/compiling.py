@@ -77,7 +77,8 @@ class _Compiler:
         work = _Work(scope, found, copied, borrows=bool(borrowed))
         work.slotter = Slotter(copied, lambda options: self._vetted(options, work))
         for holder, name, held in sorted(found.edges, key=repr):
-            self.associations[Association(holder, name, held, "owned")] = None
+            if not holder.model_fields[name].exclude:
+                self.associations[Association(holder, name, held, "owned")] = None
         for place in found.places.values():
             self._check_pinned(place)
         nodes = [self._node(place, work) for key, place in found.places.items() if key in copied]

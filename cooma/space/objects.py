@@ -64,7 +64,7 @@ class Survey:
     places: dict[int, Place]
     holders: dict[int, list[int]]
     """For each object, also those at which the survey stopped, the ones that hold it."""
-    edges: set[tuple[type, str, type]]
+    edges: set[tuple[type[BaseModel], str, type[BaseModel]]]
     """Which class holds which, in which field."""
 
     def reaching(self, targets: Collection[int]) -> set[int]:
