@@ -1,7 +1,7 @@
 """How many optima `solutions=k` finds, with niching and without.
 
 python benchmarks/many_optima.py publication [--seeds 3] [--variables 1 2 3] [--plain]
-python benchmarks/many_optima.py cec [--seeds 1] [--functions 1 2 3] [--plain]
+python benchmarks/many_optima.py cec [--seeds 1] [--functions 1 2 3] [--plain] [--share 0.25]
 python benchmarks/many_optima.py best [--seeds 3]
 """
 
@@ -129,7 +129,7 @@ def cec(options: argparse.Namespace) -> None:
                 solutions=CEC_SOLUTIONS,
                 seed=seed,
                 strategy=Cooma(niching=not options.plain),
-                max_evaluations=CEC_BUDGETS[number - 1],
+                max_evaluations=round(options.share * CEC_BUDGETS[number - 1]),
                 # This saves time and cannot raise the score, which counts only what is returned.
                 callback=lambda _, peaks=peaks: peaks.calls > peaks.all_touched_at + 5000,
             )
@@ -175,6 +175,7 @@ def main() -> None:
     parser.add_argument("--plain", action="store_true", help="switch niching off")
     parser.add_argument("--variables", type=int, nargs="+", default=list(PUBLISHED))
     parser.add_argument("--functions", type=int, nargs="+", default=range(1, 21))
+    parser.add_argument("--share", type=float, default=1.0, help="of each CEC budget")
     options = parser.parse_args()
     {"publication": publication, "cec": cec, "best": best}[options.suite](options)
 
