@@ -5,7 +5,6 @@ python benchmarks/discrete.py routing|ablation|problems|unlimited|timefold [--se
 
 import argparse
 import math
-import random
 import warnings
 from itertools import pairwise
 from pathlib import Path
@@ -24,12 +23,6 @@ INSTANCES = {
 }
 """The optimum, the share above it at which a run stops, and the time limit."""
 WITH, WITHOUT = cooma.Cooma(), cooma.Cooma(discrete_moves=False)
-
-
-def scattered(count):
-    rng = random.Random(0)
-    stops = [Stop(x=rng.randrange(1000), y=rng.randrange(1000)) for _ in range(count)]
-    return Tour(stops=stops, rounded=True)
 
 
 PROBLEMS = {
@@ -105,7 +98,7 @@ def outcome(result):
     return f"{result.objective:g}"
 
 
-def compare(seeds, seconds=3):
+def compare(seeds, seconds=2):
     header("problem", f"auto, {seconds} s", "without discrete moves")
     for name, make in PROBLEMS.items():
         results = [
@@ -130,7 +123,6 @@ def timefold(seeds, seconds=10):
     for name, problem, solve in (
         ("timetable, 60 lessons", problems.school(3), peer.solve_school),
         ("load balancing, 40 tasks", problems.team(40, 6), peer.solve_team),
-        ("tour, 100 stops", scattered(100), peer.solve_tour),
     ):
         ours = [cooma.solve(problem, seed=seed, max_time=seconds) for seed in seeds]
         theirs = [cooma.check(solve(problem, seconds, seed)) for seed in seeds]
@@ -154,7 +146,7 @@ def header(*titles):
 if __name__ == "__main__":
     parts = {
         "routing": lambda seeds: routing(WITH, seeds),
-        "ablation": lambda seeds: routing(WITHOUT, seeds, longest=15),
+        "ablation": lambda seeds: routing(WITHOUT, seeds, longest=10),
         "problems": compare,
         "unlimited": unlimited,
         "timefold": timefold,

@@ -1,9 +1,8 @@
-"""Three of the problems in Timefold's terms, with incremental constraint streams and its defaults.
+"""Two of the problems in Timefold's terms, with incremental constraint streams and its defaults.
 
 It needs Java 17 and `pip install timefold==1.24.0b0`. Each answer comes back as a cooma object.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Annotated
 
@@ -15,13 +14,10 @@ from timefold.solver.config import (
     TerminationConfig,
 )
 from timefold.solver.domain import (
-    NextElementShadowVariable,
     PlanningEntityCollectionProperty,
     PlanningId,
-    PlanningListVariable,
     PlanningScore,
     PlanningVariable,
-    PreviousElementShadowVariable,
     ValueRangeProvider,
     planning_entity,
     planning_solution,
@@ -172,51 +168,3 @@ def solve_team(team, seconds, seed):
         for own, theirs in zip(team.tasks, found, strict=True)
     ]
     return team.model_copy(update={"tasks": tasks})
-
-
-@planning_entity
-@dataclass
-class Visit:
-    number: Annotated[int, PlanningId]
-    distances: list[int]
-    before: Annotated[
-        "Visit | None", PreviousElementShadowVariable(source_variable_name="visits")
-    ] = field(default=None)
-    after: Annotated["Visit | None", NextElementShadowVariable(source_variable_name="visits")] = (
-        field(default=None)
-    )
-
-    def driven(self) -> int:
-        arrival = self.distances[0 if self.before is None else self.before.number]
-        return arrival + self.distances[0] if self.after is None else arrival
-
-
-@planning_entity
-@dataclass
-class Van:
-    number: Annotated[int, PlanningId]
-    visits: Annotated[list[Visit], PlanningListVariable] = field(default_factory=list)
-
-
-@planning_solution
-@dataclass
-class Trip:
-    vans: Annotated[list[Van], PlanningEntityCollectionProperty]
-    visits: Annotated[list[Visit], PlanningEntityCollectionProperty, ValueRangeProvider]
-    score: Annotated[HardSoftScore | None, PlanningScore] = field(default=None)
-
-
-@constraint_provider
-def trip_rules(rules):
-    visits = rules.for_each(Visit)
-    return [visits.penalize(SOFT, lambda visit: visit.driven()).as_constraint("length")]
-
-
-def solve_tour(tour, seconds, seed):
-    visits = [
-        Visit(number, [int(math.hypot(a.x - b.x, a.y - b.y) + 0.5) for b in tour.stops])
-        for number, a in enumerate(tour.stops)
-    ]
-    (van,) = solved(Trip([Van(0)], visits[1:]), [Van, Visit], trip_rules, seconds, seed).vans
-    order = [tour.stops[visit.number] for visit in van.visits]
-    return type(tour)(stops=tour.stops, rounded=True, visits=order)

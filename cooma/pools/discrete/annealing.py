@@ -8,12 +8,13 @@ import numpy as np
 
 from cooma.space.genes import Floats
 
-_HEATS = (0.04, 0.12, 0.3)
-"""The share of uphill moves accepted as a round begins. One that fails gives way to the next."""
-_COLD = 0.002
+_MILDEST, _FIRST_HEAT, _HOTTEST = 0.03, 0.06, 3.0
+"""A round's heat is the odds that an uphill move is accepted as it begins."""
+_HEATING, _CALMING = 3.0, 1.7
+_COOLING = 25
 _VIOLATING_RATE = 0.3
 _FIRST_SWEEPS = 40
-_GROWTH_ON_SUCCESS, _GROWTH_ON_FAILURE = 1.25, 1.6
+_GROWTH, _GROWTH_IF_LOST = 1.2, 1.4
 _DESCENT_SWEEPS = 6
 _DESCENT_SHARE = 0.05
 _WEIGHT_PACE = 0.001
@@ -31,7 +32,7 @@ class Thermometer:
         self._rises.extend(changes[changes > 0].tolist())
 
     def typical(self) -> float:
-        return statistics.median(self._rises)
+        return statistics.median(self._rises or [0.0])
 
     def coldness(self, rate: float) -> float:
         """The inverse temperature that accepts this share of the recent rises; 0 without any."""
@@ -68,7 +69,8 @@ class Annealing:
         self._thermometers = Thermometer(), Thermometer()
         self._sweeps = float(_FIRST_SWEEPS)
         self._planned = 0.0
-        self._done = self._idle = self._failures = 0
+        self._done = self._idle = 0
+        self._heat = _FIRST_HEAT
         self._weight = 0.0
 
     @property
@@ -97,20 +99,37 @@ class Annealing:
     def descend(self) -> None:
         self.descending, self._idle = True, 0
 
-    def reheat(self, *, succeeded: bool, remaining: float) -> None:
-        """Begin a round. The last one of a run is cut or stretched to the evaluations left."""
+    def reheat(self, *, lag: float | None, remaining: float) -> None:
+        """Begin a round. The last one of a run is cut or stretched to the evaluations left.
+
+        Args:
+            lag: How far the round before ended above the best cost that it began from: negative
+                if it gained, and None if it failed with nothing feasible known.
+        """
         if self._planned:
-            self._failures += not succeeded
-            self._sweeps *= _GROWTH_ON_SUCCESS if succeeded else _GROWTH_ON_FAILURE
+            self._adapt(lag)
         length, room = self._sweeps * (self.variables + 5), remaining * (1 - 2 * _DESCENT_SHARE)
         self._planned = max(1.0, room if room < 2 * length else length)
         self._done, self.descending = 0, False
 
+    def _adapt(self, lag: float | None) -> None:
+        if lag is not None and lag < 0:
+            self._sweeps *= _GROWTH
+        elif lag is not None and lag > 2 * self._thermometers[0].typical():
+            # It left its valley, but cooled too fast to find as deep a one.
+            self._heat = max(self._heat / _CALMING, _MILDEST)
+            self._sweeps *= _GROWTH_IF_LOST
+        else:
+            hotter = min(self._heat * _HEATING, _HOTTEST)
+            self._heat = hotter if self._heat < _HOTTEST else _FIRST_HEAT
+            if lag is None or self._heat < hotter:
+                self._sweeps *= _GROWTH_IF_LOST
+
     def set_prices(self, *, cost_counts: bool) -> None:
         """Follow the schedule. Until something is feasible, only a descent heeds the cost."""
         cost, violation = self._thermometers
-        hot = _HEATS[self._failures % len(_HEATS)]
-        rate = hot * (_COLD / hot) ** self.progress
+        odds = self._heat / _COOLING**self.progress
+        rate = odds / (1 + odds)
         if self.descending:
             # These only guide the choice of moves, to those that keep the constraints.
             prices = cost.coldness(0.3), violation.coldness(0.01)

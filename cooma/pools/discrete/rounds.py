@@ -1,5 +1,7 @@
 """Steering the walk through the rounds of annealing, and keeping count of what they gain."""
 
+import math
+
 from cooma.pools.discrete.annealing import Annealing
 from cooma.pools.discrete.sizes import variables_in
 from cooma.pools.discrete.walk import Walk
@@ -92,6 +94,14 @@ class Rounds:
             self._strayed = 0
             walk.go_to(self._haven)
 
+    def _lag(self) -> float | None:
+        """How far the round that has just ended is behind the solution that it began from."""
+        if self.best.rank < self._before.rank:
+            return -math.inf
+        if self.best.penalty:
+            return None
+        return math.inf if self._record.penalty else self._record.cost - self._before.cost
+
     def _reheat(self) -> None:
         best, before, first = self.best, self._before, self._first_optimum
         if first is None or best.penalty < first.penalty:
@@ -105,9 +115,7 @@ class Rounds:
         if not self._pressing:
             self.walk.violations.relax()
         self.annealing.variables = variables_in(self._job.space, best)
-        self.annealing.reheat(
-            succeeded=best.rank < before.rank, remaining=self._job.scorer.remaining
-        )
+        self.annealing.reheat(lag=self._lag(), remaining=self._job.scorer.remaining)
         self._before = self._record = self._haven = best
         self.walk.go_to(best)
         self._set_prices()
