@@ -79,6 +79,18 @@ class Limits:
                 limits = replace(limits, multiple_of=step if own is None else _both(own, step))
         return limits
 
+    def with_implied_size(self) -> "Limits":
+        """A list that states no length has one element for each bound, or for each choice."""
+        if (self.size, self.min_length, self.max_length) != (None, None, None):
+            return self
+        if lengths := self.bound_lengths():
+            return replace(self, size=min(lengths.values()))
+        if self.distinct and self.among is not None:
+            element = replace(self.element(0), among=None)
+            allowed = [value for value in without_repeats(self.among) if not element.fault(value)]
+            return replace(self, size=len(allowed))
+        return self
+
     def fault(self, value: Any, *, is_list: bool = False) -> str | None:
         """Why `value` is not allowed, or None if it is."""
         if is_list and value is not None:

@@ -38,7 +38,9 @@ def pinned_faults(place: Place, resolver: Resolver) -> Iterable[tuple[str, str]]
         if name in values and variable.settings:
             try:
                 limits = resolver.limits(place, name)
-                is_list = holds_list(annotation_of(cls.model_fields[name]), limits)
+                annotation = annotation_of(cls.model_fields[name])
+                if is_list := holds_list(annotation, limits):
+                    limits = limits.tightened(annotation.metadata).with_implied_size()
                 fault = limits.fault(values[name], is_list=is_list)
             except (LimitsError, TypeError) as error:
                 raise field_error(place, name, error) from error.__cause__

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from enum import IntEnum
 from numbers import Number
@@ -77,6 +78,7 @@ def objective_value(value: Any) -> float:
 
 
 _PLAIN = frozenset((float, int, np.float64))
+_TIMES = frozenset((datetime, date, timedelta))
 RELATION_ROWS = {"<=": int(Row.AT_MOST), ">=": int(Row.AT_LEAST), "==": int(Row.EQUAL)}
 _AT_LEAST, _EQUAL = int(Row.AT_LEAST), int(Row.EQUAL)
 
@@ -112,6 +114,14 @@ class Rows:
                         self.gaps.append(excess - tol)
                         self.marks.append(mark + kind)
                         self.sides += (left, right)
+                    return
+            elif type(left) is type(right) and type(left) in _TIMES and not tol:
+                kind = RELATION_ROWS[returned.relation]
+                if kind != _EQUAL:
+                    late = right - left if kind == _AT_LEAST else left - right
+                    self.gaps.append(late.total_seconds())
+                    self.marks.append(mark + kind)
+                    self.sides += (left, right)
                     return
             self._add_comparison(returned, mark)
         elif type(returned) is GeneratorType or type(returned) is list:

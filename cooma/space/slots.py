@@ -147,8 +147,9 @@ class ListSlot:
     def write(self, value: Any, sink: Sink) -> None:
         if self.length is not None:
             sink.genes[self.length] = len(value)
-        if len(value) > len(self.elements):
-            raise LimitsError(f"it has {len(value)} elements, more than {len(self.elements)}")
+        most = len(self.elements)
+        if len(value) > most or (self.length is None and len(value) < most):
+            raise LimitsError(f"it has {len(value)} elements, where the limit is {most}")
         for element, item in zip(self.elements, value, strict=False):
             element.write(item, sink)
 

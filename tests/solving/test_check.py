@@ -64,3 +64,17 @@ def test_a_number_that_is_not_finite_is_not_feasible():
 def test_an_open_variable_is_refused():
     with pytest.raises(cooma.ModelError, match=r"Point\.x: it is open"):
         cooma.check(Point())
+
+
+@pytest.mark.parametrize(
+    "settings", [{"among": [1, 2, 3], "distinct": True}, {"ge": 0, "le": [9] * 3}]
+)
+def test_a_length_that_is_only_implied_binds_too(settings):
+    class Row(Model):
+        items: list[int] = var(**settings)
+
+    assert cooma.check(Row(items=[3, 1, 2])).feasible
+    assert not cooma.check(Row(items=[3, 1])).feasible
+    for problem, start in ((Row(items=[3, 1]), ()), (Row, Row(items=[3, 1]))):
+        with pytest.raises(cooma.ModelError, match="2 elements"):
+            cooma.solve(problem, start=start)
