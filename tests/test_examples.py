@@ -11,6 +11,8 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SHELL = re.compile(r"^```sh\n(.*?)^```", re.DOTALL | re.MULTILINE)
+OUTPUT = re.compile(r"^```text\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -32,14 +34,25 @@ def test_example_runs(script, tmp_path):
     assert run([sys.executable, script], tmp_path).strip()
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=relative
-)
-def test_python_blocks_run(page, tmp_path):
+def commands(text):
+    """The `cooma` lines of the shell blocks that install nothing."""
+    blocks = [block for block in SHELL.findall(text) if "pip install" not in block]
+    lines = "".join(blocks).replace("\\\n", "").splitlines()
+    return [line for line in lines if line.startswith("cooma ")]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if p.parent.name != "benchmarks"], ids=relative)
+def test_code_blocks_run_and_print_what_the_page_shows(page, tmp_path):
+    text = page.read_text("utf-8")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    script = tmp_path / "page.py"
-    script.write_text("\n\n".join(BLOCK.findall(page.read_text("utf-8"))), "utf-8")
-    run([sys.executable, script], tmp_path)
+    printed = ""
+    if blocks := BLOCK.findall(text):
+        (tmp_path / "page.py").write_text("\n\n".join(blocks), "utf-8")
+        printed = run([sys.executable, "page.py"], tmp_path)
+    for command in commands(text):
+        run(["sh", "-c", command], tmp_path)
+    if page.name in ("README.md", "tutorial.md"):
+        assert [shown for shown in OUTPUT.findall(text) if shown not in printed] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=relative)

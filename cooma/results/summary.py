@@ -1,7 +1,12 @@
 """A result in plain words."""
 
 import re
+from datetime import date
+from decimal import Decimal
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
+
+from pydantic import BaseModel
 
 from pydantic import BaseModel
 
@@ -64,14 +69,34 @@ def solution_text(best: Any) -> str:
     if hook := getattr(best, "cooma_summary", None):
         return str(hook())
     names = Names(best, _MOST_ITEMS)
-    lines = [f"{name} = {names.text(value)}" for name, value in decisions(best).items()]
-    for place in list(names.places.values())[1:]:
-        if chosen := decisions(place.value):
-            shown = [
-                f"{name}={names.text(value)}"
-                for name, value in field_values(place.value).items()
-                if name in chosen or isinstance(value, str | int | float | BaseModel)
-                if value is not best and type(place.value).model_fields[name].repr
-            ]
-            lines.append(f"{place.path} = {type(place.value).__name__}({', '.join(shown)})")
+    unlisted = {key: place for key, place in names.places.items() if place.value is not best}
+    lines = []
+    for name, value in decisions(best).items():
+        items = value if isinstance(value, list | tuple) else ()
+        homes = [names.places.get(id(item)) for item in items]
+        if homes and all(home and home.path.startswith(f"{name}[") for home in homes):
+            lines.append(f"{name}, {len(items):,} in all:")
+            for key, run in groupby(items, id):
+                text = _object_text(names.places[key].value, best, names)
+                lines.append(f"{sum(1 for _ in run):>6,} x {text}")
+                unlisted.pop(key, None)
+        else:
+            lines.append(f"{name} = {names.text(value)}")
+    lines += [
+        f"{place.path} = {_object_text(place.value, best, names)}"
+        for place in unlisted.values()
+        if decisions(place.value)
+    ]
     return "\n".join(shortened(lines, _MOST_LINES))
+
+
+def _object_text(instance: BaseModel, root: BaseModel, names: Names) -> str:
+    """An object's variables, with those of its parameters that are short enough to tell it by."""
+    cls, chosen = type(instance), decisions(instance)
+    shown = [
+        f"{name}={names.text(value)}"
+        for name, value in field_values(instance).items()
+        if name in chosen or isinstance(value, str | int | float | Decimal | date | BaseModel)
+        if value is not root and cls.model_fields[name].repr
+    ]
+    return f"{cls.__name__}({', '.join(shown)})"
