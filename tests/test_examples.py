@@ -13,6 +13,7 @@ ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 SHELL = re.compile(r"^```sh\n(.*?)^```", re.DOTALL | re.MULTILINE)
 OUTPUT = re.compile(r"^```text\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SERVER = re.compile(r"(?<!sqlite)://")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -35,10 +36,10 @@ def test_example_runs(script, tmp_path):
 
 
 def commands(text):
-    """The `cooma` lines of the shell blocks that install nothing."""
+    """The `cooma` lines of the shell blocks that install nothing and name no server."""
     blocks = [block for block in SHELL.findall(text) if "pip install" not in block]
     lines = "".join(blocks).replace("\\\n", "").splitlines()
-    return [line for line in lines if line.startswith("cooma ")]
+    return [line for line in lines if line.startswith("cooma ") and not SERVER.search(line)]
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if p.parent.name != "benchmarks"], ids=relative)

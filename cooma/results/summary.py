@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel
 
-from pydantic import BaseModel
-
 from cooma.results.naming import Names, decisions, shortened
 from cooma.results.rows import brief
 from cooma.space.objects import field_values
