@@ -1,6 +1,6 @@
 """Workers, checkpoints and stopping: what they gain, what they cost and what they lose.
 
-python benchmarks/long_runs.py [speed] [widths] [journal] [memory] [stops]
+python benchmarks/long_runs.py [speed] [speed_long] [widths] [journal] [memory] [stops]
 """
 
 import math
@@ -54,13 +54,23 @@ def row(*cells):
 
 
 def speed():
+    race(
+        [
+            ("auto", 10, 0.02, 800),
+            ("auto", 4, 0.02, 300),
+            ("cooma", 10, 0.02, 300),
+            ("auto", 10, 0.001, 2000),
+        ]
+    )
+
+
+def speed_long():
+    race([("auto", 10, 0.02, 1500), ("cooma", 10, 0.02, 1500)])
+
+
+def race(cases):
     table("Strategy", "Variables", "Objective", "Evaluations", "1 worker", "2 workers", "Gain")
-    for strategy, size, seconds, count in [
-        ("auto", 10, 0.02, 800),
-        ("auto", 4, 0.02, 300),
-        ("cooma", 10, 0.02, 300),
-        ("auto", 10, 0.001, 2000),
-    ]:
+    for strategy, size, seconds, count in cases:
         options = {"strategy": strategy, "seed": 1, "max_evaluations": count}
         cooma.solve(box(size), minimize=rastrigin, **options)  # Pays for the imports.
         times, results = [], []
@@ -173,7 +183,7 @@ def child(role, folder, argument, **options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, widths, journal, memory, stops)}
+    parts = {part.__name__: part for part in (speed, speed_long, widths, journal, memory, stops)}
     match sys.argv[1:]:
         case ["--grow", name]:
             grow(name)
