@@ -133,6 +133,9 @@ class _BatchRows(Rows):
     def add(self, returned: Any, mark: int) -> None:
         if type(returned) is Comparison:
             self._add_comparison(returned, mark)
+        elif type(returned) is tuple:
+            for item in returned:
+                self.add(item, mark)
         elif isinstance(returned, bool | np.bool_ | np.ndarray):
             truths = np.asarray(returned)
             if truths.dtype != bool:
@@ -145,9 +148,11 @@ class _BatchRows(Rows):
             super().add(returned, mark)
 
     def _add_comparison(self, comparison: Comparison, mark: int) -> None:
+        kind = RELATION_ROWS[comparison.relation]
+        if kind != Row.EQUAL and not comparison.tol and self._add_plain(comparison, mark + kind):
+            return
         excess, tolerance = np.asarray(comparison.excess()), comparison.tolerance()
         parts = (excess, comparison.left, comparison.right)
-        kind = RELATION_ROWS[comparison.relation]
         for amount, left, right in zip(
             *(self._columns(p, excess.shape) for p in parts), strict=True
         ):
@@ -160,6 +165,20 @@ class _BatchRows(Rows):
             self._append(gap, mark + kind, left, right)
             if kind == Row.EQUAL:
                 self._append(-amount - tolerance, mark + Row.EQUAL_BELOW, left, right)
+
+    def _add_plain(self, comparison: Comparison, mark: int) -> bool:
+        """The usual row, a column of floats against a number, without the cost of broadcasting."""
+        left, right = comparison.left, comparison.right
+        is_column = type(left) is np.ndarray and left.shape == (self._count,)
+        if not (is_column and left.dtype == np.float64 and type(right) in (float, int)):
+            return False
+        gaps = (left - right if comparison.relation == "<=" else right - left).tolist()
+        if not math.isfinite(sum(gaps)):
+            return False
+        self.gaps.append(gaps)
+        self.marks.append(mark)
+        self.sides += (left.tolist(), [right] * self._count)
+        return True
 
     def _columns(self, value: Any, shape: tuple[int, ...]) -> Any:
         """One column for each row. A value without the batch axis is the same for all."""
