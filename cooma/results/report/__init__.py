@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -48,7 +49,7 @@ def fragment(result: "Result[Any]") -> str:
 
 
 def _shared(result: "Result[Any]", most_rows: int) -> dict[str, Any]:
-    drawn = getattr(result.best, "cooma_picture", list)() or ()
+    drawn: Iterable[str] = getattr(result.best, "cooma_picture", list)() or ()
     return {
         "result": result,
         "title": type(result.best).__name__,
