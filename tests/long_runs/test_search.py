@@ -125,7 +125,7 @@ def test_mistyped_options_get_the_nearest():
 
 def test_a_checkpoint_carries_it_across_processes(tmp_path):
     code = """
-    search = cooma.Search(Valley, checkpoint="rig.db", max_evaluations=50)
+    search = cooma.Search(Valley, checkpoint="rig.db", max_evaluations=50, seed=5)
     for _ in range(17):
         candidate = search.ask()[-1]
         search.tell(candidate, candidate.height())
@@ -144,6 +144,18 @@ def test_a_checkpoint_carries_it_across_processes(tmp_path):
         search.tell(built, built.height())
         result = finish(search, Valley.height)
     assert essence(result) == essence(cooma.solve(Valley, seed=result.seed, max_evaluations=50))
+
+
+def test_a_seed_gives_the_same_last_digits_in_any_thread():
+    def run():
+        results.append(essence(cooma.solve(Valley, seed=5, max_evaluations=50)))
+
+    results = []
+    run()
+    thread = threading.Thread(target=run)
+    thread.start()
+    thread.join()
+    assert results[0] == results[1]
 
 
 def test_no_thread_or_lock_is_left(tmp_path):

@@ -14,6 +14,13 @@ def _libraries() -> list[Any]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
+def _set_threads(library: Any, count: int) -> None:
+    library.set_num_threads(count)
+    # From threadpoolctl 3.8 on, the first thread to do so locks all others out until it lets go.
+    if let_go := getattr(library, "clear_controlling_thread", None):
+        let_go()
+
+
 class OneThread:
     """A context in which BLAS uses one thread.
 
@@ -29,7 +36,7 @@ class OneThread:
 
     def __exit__(self, *_: object) -> None:
         for library, count in self._counts:
-            library.set_num_threads(count)
+            _set_threads(library, count)
 
     @contextmanager
     def lifted(self) -> Iterator[None]:
@@ -42,4 +49,4 @@ class OneThread:
 
     def _limit(self) -> None:
         for library, _ in self._counts:
-            library.set_num_threads(1)
+            _set_threads(library, 1)
