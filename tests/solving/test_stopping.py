@@ -82,6 +82,7 @@ def test_an_infeasible_point_does_not_reach_the_target(strategy):
             minimize=bowl,
             constraints=[lambda p: at_least(p.x[0], 9)],
             target=1e9,
+            seed=1,
             max_evaluations=200,
             strategy=strategy,
         )
@@ -104,7 +105,12 @@ def test_a_small_space_is_used_up_and_scored_once(strategy):
 @both
 def test_without_the_cache_a_candidate_is_scored_again(strategy):
     result = cooma.solve(
-        Dice, minimize=lambda d: d.a * d.b, cache=False, max_evaluations=300, strategy=strategy
+        Dice,
+        minimize=lambda d: d.a * d.b,
+        cache=False,
+        max_evaluations=300,
+        seed=1,
+        strategy=strategy,
     )
     assert (result.evaluations, result.objective) == (300, 1)
 
@@ -205,6 +211,7 @@ def test_history_and_memory_do_not_grow_with_the_run():
             strategy="cooma",
             cache=False,
             max_iterations=1200,
+            seed=1,
             callback=watch,
         )
     finally:
