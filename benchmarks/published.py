@@ -6,10 +6,11 @@ python benchmarks/published.py [wood] [machine] [--seeds 20] [--bang on off]
 import argparse
 import statistics
 import warnings
-from collections.abc import Iterator
+
+from structured_models import Board, Part, Pattern, Plan
 
 import cooma
-from cooma import Cooma, Model, Pool, at_least, at_most, var
+from cooma import Cooma, Pool, var
 from cooma_models.machine_design import Machine
 
 IDLE_STEPS = 3000
@@ -22,54 +23,17 @@ PUBLISHED = {
 }
 
 
-class Board(Model):
-    length: int
-    price: float
-
-
-class Part(Model):
-    length: int
-    quantity: int
-
-
-class Pattern(Model):
-    board: Board
-    parts: list[Part]
-    counts: list[int] = var(
-        size=lambda p: len(p.parts), ge=0, le=lambda p: [part.quantity for part in p.parts]
-    )
-
-    @cooma.maximize
-    def used(self) -> int:
-        return sum(n * part.length for n, part in zip(self.counts, self.parts, strict=True))
-
-    @cooma.constraint
-    def fits(self) -> object:
-        return at_most(self.used(), self.board.length)
-
-
-class Plan(Model):
+class PublishedPlan(Plan):
     """The model as published: 40 patterns for each board, and up to 120 cuts."""
 
-    boards: list[Board]
-    parts: list[Part]
     cuts: list[Pattern] = var(
         max_length=120,
         templates=lambda p: [Pattern(board=board, parts=p.parts) for board in p.boards],
         pool=Pool(size=120),
     )
 
-    @cooma.minimize
-    def cost(self) -> float:
-        return sum(cut.board.price for cut in self.cuts)
 
-    @cooma.constraint
-    def demand(self) -> Iterator[object]:
-        for i, part in enumerate(self.parts):
-            yield at_least(sum(cut.counts[i] for cut in self.cuts), part.quantity)
-
-
-ORDER = Plan(
+ORDER = PublishedPlan(
     boards=[Board(length=n, price=p) for n, p in ((200, 1), (300, 1.25), (600, 1.75))],
     parts=[Part(length=n, quantity=q) for n, q in ((120, 36), (300, 25), (500, 14))],
 )
