@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 from cooma.declare.errors import EvaluationError, ModelError, OpenVariableError
 from cooma.space.batching import Batcher, is_vectorized
@@ -25,13 +25,6 @@ from cooma.space.validating import RejectedError
 Catch = tuple[type[BaseException], ...]
 
 
-class Backend(Protocol):
-    """What calls the user's methods in this process."""
-
-    def measure(self, layout: Layout, batch: Batch, keys: list[bytes]) -> Iterator[Reading]:
-        """Give one reading for each candidate, in order. The caller may stop at any one."""
-
-
 class Local:
     """Measures candidates one after another, in the calling thread."""
 
@@ -43,7 +36,8 @@ class Local:
             layout.index: Batcher(layout) for layout in space.layouts if is_vectorized(layout)
         }
 
-    def measure(self, layout: Layout, batch: Batch, keys: list[bytes]) -> Iterator[Reading]:
+    def measure(self, layout: Layout, batch: Batch) -> Iterator[Reading]:
+        """Give one reading for each candidate, in order. The caller may stop at any one."""
         if layout.index in self._batchers:
             return iter(self._together(layout, batch))
         return self._in_turn(layout, batch)

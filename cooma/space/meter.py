@@ -6,7 +6,7 @@ from typing import Protocol
 from cooma.space.batching import is_vectorized
 from cooma.space.candidates import Batch
 from cooma.space.layout import Layout
-from cooma.space.measuring import Backend
+from cooma.space.measuring import Local
 from cooma.space.reading import Reading
 
 Arrivals = Iterator[dict[int, Reading]]
@@ -23,11 +23,11 @@ class Meter(Protocol):
 class InProcess:
     """Measures in the calling thread."""
 
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
+    def __init__(self, local: Local) -> None:
+        self._local = local
 
     def arrivals(self, layout: Layout, batch: Batch, keys: list[bytes]) -> Arrivals:
-        readings = enumerate(self._backend.measure(layout, batch, keys))
+        readings = enumerate(self._local.measure(layout, batch))
         if is_vectorized(layout):
             yield dict(readings)
         else:

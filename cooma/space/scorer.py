@@ -14,7 +14,7 @@ import numpy as np
 from cooma.declare.errors import EvaluationError
 from cooma.space.candidates import Batch, Member, Scores, ranking
 from cooma.space.layout import Layout
-from cooma.space.measuring import Backend
+from cooma.space.measuring import Local
 from cooma.space.meter import InProcess, Meter
 from cooma.space.penalties import Penalties
 from cooma.space.reading import Reading
@@ -109,10 +109,10 @@ class Scorer:
         latest: The roots that were measured last, which a `Stop` keeps from the caller.
         on_roots: Called with each batch of roots that was measured.
         on_pulse: Called after each batch that was measured, and now and then during a slow one.
-        meter: Where candidates are measured. At first that is `backend`, in this thread.
+        meter: Where candidates are measured. At first that is `local`, in this thread.
     """
 
-    def __init__(self, space: Space, backend: Backend, budget: Budget, *, cache: bool) -> None:
+    def __init__(self, space: Space, local: Local, budget: Budget, *, cache: bool) -> None:
         self.space = space
         self.budget = budget
         self.repeatable = cache
@@ -129,7 +129,7 @@ class Scorer:
         self.latest: Scores | None = None
         self.on_roots: Callable[[Scores], None] | None = None
         self.on_pulse: Callable[[], None] | None = None
-        self.meter: Meter = InProcess(backend)
+        self.meter: Meter = InProcess(local)
         self._open: _Open | None = None
         self._roots, self._members = _Recent(), _Recent()
 
