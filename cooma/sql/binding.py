@@ -1,6 +1,7 @@
 """Which column, reference or list each field of a user's class stands for."""
 
-from collections.abc import Iterable, Mapping
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, get_args
 
 from pydantic import AliasChoices, BaseModel
@@ -25,7 +26,10 @@ class Bound(NamedTuple):
     many: bool
 
 
-Binding = list[Bound]
+class Binding(NamedTuple):
+    fields: list[Bound]
+    unbound: tuple[str, ...]
+    """The variables that the table has nothing for, and that are no designed objects."""
 
 
 def bind(cls: type[BaseModel], entity: Entity, columns: Mapping[str, str]) -> Binding:
@@ -58,7 +62,30 @@ def bind(cls: type[BaseModel], entity: Entity, columns: Mapping[str, str]) -> Bi
                 f"{entity.table} has no column {names[0]!r} for {cls.__name__}.{name}.{hint} "
                 f"Name it as in columns={{{name!r}: ...}}, or give the field a default."
             )
-    return binding
+    found = {bound.name for bound in binding}
+    return Binding(
+        binding, tuple(n for n in variables if n not in found and not is_designed(cls, n))
+    )
+
+
+def near_misses(cls: type[BaseModel], entity: Entity, binding: Binding) -> Iterator[str]:
+    """A message for each field that takes its default beside a column that looks like its own."""
+    found = {bound.name: bound.attribute for bound in binding.fields}
+    keys = [column for reference in entity.references for column in reference.columns]
+    spare = [c for c in entity.columns if c not in (*found.values(), *entity.key, *keys)]
+    for name in cls.model_fields:
+        if name not in found and name not in variables_of(cls):
+            own = loosely(name)
+            for column in spare:
+                other = loosely(column.label)
+                if difflib.get_close_matches(own, [other], cutoff=0.8) or (
+                    len(own) > 3 and own in other
+                ):
+                    yield (
+                        f"{entity.table} has no column {name!r}, so each {cls.__name__} takes the "
+                        f"default. If {column.label!r} holds it, say so with "
+                        f"columns={ {name: column.label} }."
+                    )
 
 
 def held_class(info: FieldInfo) -> tuple[type[BaseModel] | None, bool]:

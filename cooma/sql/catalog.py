@@ -14,6 +14,7 @@ from cooma.sql.names import class_name, field_names
 from cooma.sql.relations import relate
 from cooma.sql.schema import Column, Entity
 from cooma.sql.sources import Database
+from cooma.sql.sqlite_types import read_as_stored
 
 
 class Catalog:
@@ -163,6 +164,8 @@ def reflect(connection: sa.Connection, names: Iterable[str] = ()) -> list[sa.Tab
     metadata = sa.MetaData()
     # SQLite lets a foreign key name a table that is missing, or spell it in another case.
     follows = connection.dialect.name != "sqlite"
+    if not follows:
+        sa.event.listen(metadata, "column_reflect", read_as_stored)
     with quiet_reflection():
         metadata.reflect(connection, resolve_fks=follows)
         for name in names:

@@ -35,20 +35,40 @@ def is_row_of(origin: Origin | None, reference: Reference) -> bool:
     return origin is not None and origin.entity.root.table == reference.target.root.table
 
 
-def changed_cells(instance: Any, origin: Origin, key: KeyOf = key_of) -> dict[Column, Any]:
+def storable(value: Any, column: Column) -> Any:
+    """An attribute's value as the column takes it."""
+    if isinstance(value, Enum) and column.kind not in (Any, type(value)):
+        return value.name if value.name in (column.choices or ()) else value.value
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def changed_cells(
+    instance: Any,
+    origin: Origin,
+    key: KeyOf = key_of,
+    store: Callable[[Any, Column], Any] = storable,
+) -> dict[Column, Any]:
     """The new value of each varied column that has one."""
     values: dict[Column, Any] = {}
+
+    def put(column: Column, value: Any) -> None:
+        if not same(values.setdefault(column, value), value):
+            raise ModelError(
+                f"{origin.title}: two variables give {column.label} different values, "
+                f"{shown(values[column])} and {shown(value)}. Vary the column only once."
+            )
+
     for name, attribute in (origin.opened or {}).items():
         if name not in instance.__dict__:
             continue
         value = instance.__dict__[name]
         if isinstance(attribute, Column):
-            values[attribute] = storable(value, attribute)
+            put(attribute, store(value, attribute))
         elif isinstance(attribute, Reference):
             for column, part in zip(attribute.columns, key(attribute, value), strict=True):
                 # One NULL is enough to empty a key, whose other columns may have further uses.
                 if part is not None or column in moving_columns(origin.entity, attribute):
-                    values[column] = part
+                    put(column, part)
     return {c: value for c, value in values.items() if not same(value, origin.cells[c.index])}
 
 
@@ -102,13 +122,6 @@ def shown(value: Any) -> str:
     if isinstance(value, Enum):
         return value.name
     return short(value) if isinstance(value, str | bytes) else str(value)
-
-
-def storable(value: Any, column: Column) -> Any:
-    """An attribute's value as the column takes it."""
-    if isinstance(value, Enum) and column.kind not in (Any, type(value)):
-        return value.name if value.name in (column.choices or ()) else value.value
-    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def same(a: Any, b: Any) -> bool:

@@ -60,8 +60,12 @@ def variable_in(declared: Any, where: str) -> Variable:
 def fills_itself(column: Column) -> bool:
     """Whether an insert may leave the column out."""
     source = column.sources[0]
-    defaulted = source.default is not None or source.server_default is not None
-    return column.nullable or defaulted or source is source.table.autoincrement_column
+    return column.nullable or has_default(column) or source is source.table.autoincrement_column
+
+
+def has_default(column: Column) -> bool:
+    source = column.sources[0]
+    return source.default is not None or source.server_default is not None
 
 
 def plain_default(column: Column) -> Any:

@@ -20,10 +20,8 @@ from cooma.sql.sources import Database
 _MOST_TRIPS = 8
 """After this many queries for one table's rows by key, as along a chain, all of it is read."""
 _ACCEPTED: dict[type, tuple[type, ...]] = {
-    int: (int,),
     float: (float, int),
-    Decimal: (Decimal,),
-    **{kind: (kind,) for kind in (date, datetime, time, timedelta)},
+    **{kind: (kind,) for kind in (bool, int, Decimal, date, datetime, time, timedelta)},
 }
 
 

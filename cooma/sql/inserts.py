@@ -10,14 +10,14 @@ from pydantic import BaseModel
 from cooma.declare.errors import ModelError, OptionError, suggestion
 from cooma.declare.limits import short
 from cooma.space.objects import Place, field_values, joined
+from cooma.sql.attributes import ABSENT, Attributes, own_names
 from cooma.sql.binding import is_designed
-from cooma.sql.changes import is_row_of, key_of, storable
-from cooma.sql.columns import fills_itself
-from cooma.sql.names import loosely
+from cooma.sql.changes import is_row_of, key_of
+from cooma.sql.columns import fills_itself, has_default
+from cooma.sql.names import loosely, plural
 from cooma.sql.origins import origin_of
 from cooma.sql.schema import Column, Entity, Reference
-
-_ABSENT: Any = object()
+from cooma.sql.storing import Storer
 
 
 @dataclass(eq=False)
@@ -47,8 +47,13 @@ def settled(value: Any) -> Any:
 class Inserter:
     """Finds the objects to store, and makes each one's row after the rows that it refers to."""
 
-    def __init__(self, into: Mapping[str, Any], find: Callable[[Any], Entity]) -> None:
+    def __init__(
+        self, into: Mapping[str, Any], find: Callable[[Any], Entity], storer: Storer
+    ) -> None:
         self.inserts: list[Insert] = []
+        self.omissions: dict[str, None] = {}
+        """A message for each part of the answer that no row will hold."""
+        self._storer = storer
         self._into = into
         self._find = find
         self._singles: dict[int, Insert] = {}
@@ -73,6 +78,10 @@ class Inserter:
         asked = [p.removeprefix(prefix).split(".")[0] for p in self._into if p.startswith(prefix)]
         own = field_values(holder) if isinstance(holder, BaseModel) else {}
         designed = [name for name in own if is_designed(type(holder), name)]
+        if (origin := origin_of(holder)) and not asked and path not in self._into:
+            for name in origin.unbound:
+                mend = f"Name its column, as in sql.read(..., columns={{{name!r}: ...}})"
+                self._omit(holder, name, origin.entity, mend)
         for name in dict.fromkeys(designed + asked):
             below = joined(path, name)
             value = self._member(holder, name, below)
@@ -85,11 +94,18 @@ class Inserter:
                         self._singles[id(item)] = insert
                 self._visit(item, below, [insert or item, *enclosing])
 
+    def _omit(self, item: Any, name: str, entity: Entity, mend: str) -> None:
+        field = f"{type(item).__name__}.{name}"
+        self.omissions[f"{field} is not saved: {entity.table} has no column for it. {mend}."] = None
+
+    def _goes_below(self, path: str) -> bool:
+        return any(other.startswith(f"{path}.") for other in self._into)
+
     def _member(self, holder: Any, name: str, path: str) -> Any:
         if isinstance(holder, Mapping) and name in holder:
             return holder[name]
         if not hasattr(holder, name):
-            hint = suggestion(name, _own_names(holder))
+            hint = suggestion(name, own_names(holder))
             raise OptionError(
                 f"into names {path!r}, but {type(holder).__name__} has no {name!r}.{hint}"
             )
@@ -105,6 +121,11 @@ class Inserter:
         if table := (made_for and made_for.mapper) or getattr(item, "__tablename__", None):
             return self._find(table)
         if self._into:
+            # The row of an object that holds it may take its values through properties.
+            if not self._goes_below(path) and not any(path.startswith(f"{p}.") for p in self._into):
+                self.omissions[
+                    f"The objects in {path} are not saved: into names no table for them."
+                ] = None
             return None
         raise ModelError(
             f"The solver designed the {type(item).__name__} objects in {path}, but no table is "
@@ -113,21 +134,19 @@ class Inserter:
         )
 
     def _row(self, item: Any, path: str, entity: Entity, enclosing: list[Any]) -> Insert:
-        insert, attributes = Insert(entity), _Attributes(item)
+        insert, attributes = Insert(entity), Attributes(item)
         is_stored = origin_of(item) is not None
         for column in entity.columns:
             # A stored object's key is that of its own table.
             if column.sources[0].computed is None and not (is_stored and column in entity.key):
-                value = attributes.get(column.name, column.label)
-                if value is not _ABSENT and value is not None and not isinstance(value, BaseModel):
-                    insert.values[column] = storable(value, column)
+                name = attributes.find(column.name, column.label)
+                if (value := attributes.take(name)) is None:
+                    _add_null(insert, column, attributes, name)
+                elif value is not ABSENT and not isinstance(value, BaseModel):
+                    exact = name in attributes.variables
+                    insert.values[column] = self._storer.value(value, column, exact=exact)
         for reference in entity.references:
-            target = self._target(reference, item, attributes, path, enclosing)
-            if target is _ABSENT and not insert.values.keys() >= set(reference.columns):
-                target = next((row for row in enclosing if _is_of(row, reference)), _ABSENT)
-            if target is not _ABSENT and target is not None:
-                key = self.key(reference, target)
-                insert.values.update(zip(reference.columns, key, strict=True))
+            self._add_key(insert, reference, attributes, path, enclosing)
         _add_class_mark(insert)
         for column in entity.columns:
             if column not in insert.values and not fills_itself(column):
@@ -137,35 +156,74 @@ class Inserter:
                 )
         if not insert.values:
             raise ModelError(f"{short(item)} in {path} has nothing that {entity.table} can hold.")
+        if not is_stored and not self._goes_below(path):
+            for name in attributes.left_out(_is_whole(insert, attributes)):
+                self._omit(item, name, entity, "Give the class a property with the column's name")
         self.inserts.append(insert)
         return insert
 
-    def _target(
+    def _add_key(
         self,
+        insert: Insert,
         reference: Reference,
-        item: Any,
-        attributes: "_Attributes",
+        attributes: Attributes,
         path: str,
         enclosing: list[Any],
-    ) -> Any:
-        """What the object itself says that a foreign key of its row refers to."""
-        names = [reference.name, reference.plain_name, *(c.label for c in reference.columns)]
-        target = attributes.get(*names)
+    ) -> None:
+        item, columns = attributes.item, reference.columns
+        name = attributes.find(reference.name, reference.plain_name, *(c.label for c in columns))
+        target = attributes.take(name)
         if isinstance(target, BaseModel):
-            name = attributes.spelling(*names)
             designed = isinstance(item, BaseModel) and is_designed(type(item), name)
             if designed and id(target) not in self._singles and origin_of(target) is None:
                 row = self._row(target, joined(path, name), reference.target, enclosing)
                 self._singles[id(target)] = row
-            return target
-        held = field_values(item) if isinstance(item, BaseModel) else item
-        values = [item, *held.values()] if isinstance(held, Mapping) else [item]
-        rows = [value for value in values if _is_of(value, reference)]
-        return rows[0] if len(rows) == 1 and target is _ABSENT else _ABSENT
+        elif insert.values.keys() >= set(columns):
+            return
+        elif target is None and attributes.is_stated(name):
+            for column in columns:
+                _add_null(insert, column, attributes, name)
+            return
+        elif not _is_meant(reference, insert.entity, is_named=target is None):
+            return
+        else:
+            held = {n: row for n, row in attributes.held().items() if _is_of(row, reference)}
+            if len(set(map(id, held.values()))) == 1:
+                attributes.taken.update(held)
+                enclosing = list(held.values())
+            if (target := next((row for row in enclosing if _is_of(row, reference)), None)) is None:
+                return
+        insert.values.update(zip(columns, self.key(reference, target), strict=True))
 
 
-def _own_names(item: Any) -> list[str]:
-    return [name for name in dir(item) if name[0] != "_" and name not in vars(BaseModel)]
+def _add_null(insert: Insert, column: Column, attributes: Attributes, name: Any) -> None:
+    """A None that was meant must not turn into the column's default."""
+    is_meant = name in attributes.variables or (column.nullable and attributes.is_stated(name))
+    if is_meant and has_default(column):
+        insert.values.setdefault(column, None)
+
+
+def _is_meant(reference: Reference, entity: Entity, *, is_named: bool) -> bool:
+    """Whether this is the key for a row that the object holds or belongs to under another name.
+
+    Of `worker_id` and `approved_by`, only the first is.
+    """
+    rivals = [other for other in entity.references if other.target.root is reference.target.root]
+    table = plural(loosely(reference.target.tables[-1].name))
+    namesakes = [other for other in rivals if plural(loosely(other.plain_name)) == table]
+    needed = [other for other in rivals if not all(map(fills_itself, other.columns))]
+    return (namesakes or needed or ([] if is_named else rivals)) == [reference]
+
+
+def _is_whole(insert: Insert, attributes: Attributes) -> bool:
+    """Whether each column that has no other source got a value, if only NULL."""
+    return all(
+        column in insert.values
+        or column in insert.entity.key
+        or has_default(column)
+        or attributes.find(column.name, column.label)
+        for column in insert.entity.columns
+    )
 
 
 def _is_of(row: Any, reference: Reference) -> bool:
@@ -182,27 +240,3 @@ def _add_class_mark(insert: Insert) -> None:
                 insert.values[column] = mapper.polymorphic_identity
             elif column.sources[0] is mapper.version_id_col and mapper.version_id_generator:
                 insert.values[column] = mapper.version_id_generator(None)
-
-
-class _Attributes:
-    """The fields and properties of an object, or the items of a dict, by any similar name."""
-
-    def __init__(self, item: Any) -> None:
-        self._item = item
-        if isinstance(item, Mapping):
-            self._names = {str(name): name for name in item}
-        else:
-            fields = type(item).model_fields if isinstance(item, BaseModel) else {}
-            self._names = {name: name for name in _own_names(item)}
-            self._names |= {info.alias: name for name, info in fields.items() if info.alias}
-        self._loose = {loosely(spelling): name for spelling, name in self._names.items()}
-
-    def spelling(self, *wanted: str) -> Any:
-        found = [*map(self._names.get, wanted), *(self._loose.get(loosely(w)) for w in wanted)]
-        return next(filter(None, found), None)
-
-    def get(self, *wanted: str) -> Any:
-        if (name := self.spelling(*wanted)) is None:
-            return _ABSENT
-        value = self._item[name] if isinstance(self._item, Mapping) else getattr(self._item, name)
-        return value() if callable(value) else value

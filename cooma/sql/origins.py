@@ -20,6 +20,8 @@ class Origin:
     """What each of the object's open variables is in the database."""
     links: "dict[str, list[Origin]] | None" = None
     """For each open list, the rows of the association table that it had."""
+    unbound: tuple[str, ...] = ()
+    """The object's variables for which the table has nothing."""
 
     @property
     def title(self) -> str:

@@ -1,5 +1,6 @@
 """`read`: rows as objects of a class that the user wrote."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -9,7 +10,8 @@ from pydantic import BaseModel, ValidationError
 from cooma.declare.errors import DataError, OptionError, refuses_unknown_options
 from cooma.declare.limits import short
 from cooma.declare.model import Model
-from cooma.sql.binding import Binding, Bound, bind
+from cooma.results.summary import printable
+from cooma.sql.binding import Binding, Bound, bind, near_misses
 from cooma.sql.catalog import catalog_for
 from cooma.sql.changes import cells_at
 from cooma.sql.fetching import Fetcher
@@ -59,7 +61,9 @@ def read(
         fetcher = Fetcher(database)
         entity, origins = fetcher.select(table, catalog, f"the query for {cls.__name__}")
         reader = _Reader(fetcher, cls, columns or {}, using)
-        bind(cls, entity, columns or {})  # A missing column is an error even if there are no rows.
+        # A missing column is an error even if there are no rows.
+        for message in near_misses(cls, entity, bind(cls, entity, columns or {})):
+            warnings.warn(printable(message), stacklevel=3)
         drafts = [reader.draft(cls, origin, reopen) for origin in origins]
         reader.gather()
     for draft in _referred_first(reader.drafts):
@@ -94,14 +98,16 @@ class _Draft:
             )
         except ValidationError as error:
             fault = error.errors()[0]
-            labels = {b.name: getattr(b.attribute, "label", b.name) for b in self.binding}
+            labels = {b.name: getattr(b.attribute, "label", b.name) for b in self.binding.fields}
             name = str(fault["loc"][0]) if fault["loc"] else None
             column = f", column {labels.get(name, name)}" if name else ""
             reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
             raise DataError(f"{origin.title}{column}: {reason}.") from None
         # Plain pydantic objects compare their private attributes, so they are left without.
         if isinstance(instance, Model):
-            own = replace(origin, opened=self.opened, links=self.links) if self.opened else origin
+            own, unbound = origin, self.binding.unbound
+            if self.opened or unbound:
+                own = replace(origin, opened=self.opened, links=self.links, unbound=unbound)
             private = (instance.__pydantic_private__ or {}) | {ORIGIN: own}
             object.__setattr__(instance, "__pydantic_private__", private)
 
@@ -141,7 +147,7 @@ class _Reader:
                 groups.setdefault(id(draft.binding), []).append(draft)
             done = len(self.drafts)
             for drafts in groups.values():
-                for bound in drafts[0].binding:
+                for bound in drafts[0].binding.fields:
                     self._fill(bound, drafts)
 
     def _fill(self, bound: Bound, drafts: list[_Draft]) -> None:

@@ -1,6 +1,7 @@
 """`save`: writing an answer back, whole or not at all."""
 
 import functools
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import sqlalchemy as sa
 from cooma.declare.errors import DataError, ModelError, OptionError, refuses_unknown_options
 from cooma.declare.limits import short
 from cooma.results.result import Result
+from cooma.results.summary import printable
 from cooma.space.objects import survey
 from cooma.sql import conflicts
 from cooma.sql.binding import is_designed
@@ -22,6 +24,7 @@ from cooma.sql.rows import Problem
 from cooma.sql.rules import rules_of
 from cooma.sql.schema import Column, Entity, Listing
 from cooma.sql.sources import Database, Source, opened
+from cooma.sql.storing import Storer
 from cooma.sql.swapping import write_in_order
 from cooma.sql.writing import Update, write_delete, write_insert
 
@@ -96,6 +99,9 @@ def save(
         raise ModelError(f"The result is infeasible, so it was not saved. Broken: {broken}.")
     with opened(source, writing=not dry_run) as database:
         plan = _Plan(result.best, into or {}, database)
+        for message in plan.omissions:
+            # Two frames lie between the user and here: this one and the check of the options.
+            warnings.warn(printable(message), stacklevel=3)
         if not dry_run:
             conflicts.lock(database.connection, [*plan.updates, *plan.owners])
         if not plan.verify(database.connection):
@@ -103,7 +109,7 @@ def save(
         changes = list(plan.changes())
         if dry_run:
             return changes
-        plan.write(database.connection)
+        plan.write()
     return len(changes)
 
 
@@ -117,8 +123,11 @@ class _Plan:
         self._added: dict[Listing, list[Insert]] = defaultdict(list)
         self._removed: dict[Listing, list[Origin]] = defaultdict(list)
         places = survey(best).places.values()
-        inserter = Inserter(into, functools.cache(functools.partial(_entity, database)))
+        self._storer = Storer(database.connection)
+        find = functools.cache(functools.partial(_entity, database))
+        inserter = Inserter(into, find, self._storer)
         inserter.add(places)
+        self.omissions = inserter.omissions
         self._inserts = inserter.inserts
         found = ((place.value, origin_of(place.value)) for place in places)
         stored = [(instance, origin) for instance, origin in found if origin is not None]
@@ -134,7 +143,8 @@ class _Plan:
 
     def _add(self, instance: Any, origin: Origin, inserter: Inserter) -> None:
         _check_key(origin)
-        if values := changed_cells(instance, origin, inserter.key):
+        _check_lists(instance, origin)
+        if values := changed_cells(instance, origin, inserter.key, self._storer.value):
             self.updates[origin] = Update(origin, values)
         for listing, gained, lost in changed_links(instance, origin, inserter.key):
             if listing.far is not None and (gained or lost):
@@ -179,20 +189,21 @@ class _Plan:
             for insert in added:
                 yield Change("insert", insert.entity.table, {}, {}, _labelled(insert.values))
 
-    def write(self, connection: sa.Connection) -> None:
+    def write(self) -> None:
+        storer, connection = self._storer, self._storer.connection
         for listing, links in self._removed.items():
             for link in links:
                 write_delete(connection, link, conflicts.link_columns(listing))
         for insert in self._inserts:
-            write_insert(connection, insert)
+            write_insert(storer, insert)
         for update in self.updates.values():
             _raise_version(update)
         entities = {origin.entity: None for origin in self.updates}
         rules = {entity: rules_of(entity, connection) for entity in entities}
-        write_in_order(connection, list(self.updates.values()), rules)
+        write_in_order(storer, list(self.updates.values()), rules)
         for added in self._added.values():
             for insert in added:
-                write_insert(connection, insert)
+                write_insert(storer, insert)
 
 
 def _entity(database: Database, table: Any) -> Entity:
@@ -222,6 +233,26 @@ def _check_key(origin: Origin) -> None:
         )
     if None in cells_at(origin, entity.key):
         raise DataError(f"{origin.title} has a NULL key to save by, so nothing was saved.")
+
+
+def _check_lists(instance: Any, origin: Origin) -> None:
+    """Association rows can only say which rows a list holds."""
+    for name, listing in (origin.opened or {}).items():
+        if not isinstance(listing, Listing):
+            continue
+        field = f"{type(instance).__name__}.{name}"
+        if listing.far is None:
+            raise ModelError(
+                f"{field} cannot be saved, because it follows "
+                f"{listing.via.table}.{listing.near.columns[0].label}. Read the rows of "
+                f"{listing.via.table}, and make their {listing.near.name} the variable."
+            )
+        items = getattr(instance, name) or ()
+        if len({id(item) for item in items}) < len(items):
+            raise ModelError(
+                f"{field} of {origin.title} holds an object twice, which {listing.via.table} "
+                f"cannot store. Give the variable distinct=True."
+            )
 
 
 def _check_once(updates: Mapping[Origin, Update]) -> None:

@@ -14,26 +14,26 @@ from sqlalchemy import exc
 
 from cooma.sql.rules import Rules, Unique
 from cooma.sql.schema import Column, Entity
+from cooma.sql.storing import Storer
 from cooma.sql.writing import Update, write_updates
 
 Claim = tuple[Unique, tuple[Any, ...]]
 _SPARES_TRIED = 50
 
 
-def write_in_order(
-    connection: sa.Connection, updates: Sequence[Update], rules: dict[Entity, Rules]
-) -> None:
-    mover = _Mover(connection, updates, rules)
-    write_updates(connection, [update for update in updates if update not in mover.pending])
+def write_in_order(storer: Storer, updates: Sequence[Update], rules: dict[Entity, Rules]) -> None:
+    mover = _Mover(storer, updates, rules)
+    write_updates(storer, [update for update in updates if update not in mover.pending])
     for update in updates:
         mover.move(update)
 
 
 class _Mover:
     def __init__(
-        self, connection: sa.Connection, updates: Sequence[Update], rules: dict[Entity, Rules]
+        self, storer: Storer, updates: Sequence[Update], rules: dict[Entity, Rules]
     ) -> None:
-        self._connection = connection
+        self._storer = storer
+        self._connection = storer.connection
         self._rules = rules
         self._wanted = {update: self._claims(update, update.values) for update in updates}
         self._holders = {claim: update for update in updates for claim in self._claims(update, {})}
@@ -49,7 +49,7 @@ class _Mover:
             latest = next(reversed(waiting))
             claim, holder = next(self._blockers(latest), (None, None))
             if claim is None or holder is None:
-                write_updates(self._connection, [latest])
+                write_updates(self._storer, [latest])
                 self.pending.remove(latest)
                 del waiting[latest]
                 for held in self._claims(latest, {}):
@@ -82,7 +82,7 @@ class _Mover:
                     continue
                 try:
                     with self._connection.begin_nested():
-                        write_updates(self._connection, [Update(update.origin, {column: spare})])
+                        write_updates(self._storer, [Update(update.origin, {column: spare})])
                 except exc.DBAPIError:
                     continue  # A CHECK, a foreign key or another row is in the way.
                 return

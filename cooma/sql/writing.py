@@ -13,6 +13,7 @@ from cooma.sql.inserts import Insert, settled
 from cooma.sql.origins import Origin
 from cooma.sql.queries import key_equals
 from cooma.sql.schema import Column, Entity
+from cooma.sql.storing import Storer
 
 # A SQLite table may say ON CONFLICT REPLACE, which would delete the row that is in the way.
 _NO_REPLACING = "OR ABORT"
@@ -34,7 +35,7 @@ def key_in(entity: Entity, table: sa.Table) -> list[sa.Column[Any]]:
     return own if len(own) == len(entity.key) else list(table.primary_key)
 
 
-def write_updates(connection: sa.Connection, updates: Iterable[Update]) -> None:
+def write_updates(storer: Storer, updates: Iterable[Update]) -> None:
     """One statement for all the rows that change the same columns."""
     groups: dict[tuple[Entity, tuple[Column, ...]], list[Update]] = defaultdict(list)
     for update in updates:
@@ -44,17 +45,19 @@ def write_updates(connection: sa.Connection, updates: Iterable[Update]) -> None:
             if own := {
                 s: column for column in columns if (s := source_in(column, table)) is not None
             }:
-                _update(connection, table, key_in(entity, table), own, group)
+                _update(storer, table, key_in(entity, table), own, group)
 
 
 def _update(
-    connection: sa.Connection,
+    storer: Storer,
     table: sa.Table,
     key: Sequence[sa.Column[Any]],
     columns: Mapping[sa.Column[Any], Column],
     updates: Sequence[Update],
 ) -> None:
-    slots = [sa.bindparam(f"cooma_{n}", type_=s.type) for n, s in enumerate([*key, *columns])]
+    connection = storer.connection
+    types = [*(source.type for source in key), *map(storer.bound_type, columns)]
+    slots = [sa.bindparam(f"cooma_{n}", type_=kind) for n, kind in enumerate(types)]
     statement = (
         sa.update(table)
         .prefix_with(_NO_REPLACING, dialect="sqlite")
@@ -74,8 +77,8 @@ def _update(
         )
 
 
-def write_insert(connection: sa.Connection, insert: Insert) -> None:
-    entity = insert.entity
+def write_insert(storer: Storer, insert: Insert) -> None:
+    connection, entity = storer.connection, insert.entity
     for table in entity.tables:
         values = {
             source: settled(value)
@@ -85,23 +88,26 @@ def write_insert(connection: sa.Connection, insert: Insert) -> None:
         if table is not entity.tables[0]:
             key = [settled(insert.values[column]) for column in entity.key]
             values |= dict(zip(key_in(entity, table), key, strict=True))
-        statement = sa.insert(table).prefix_with(_NO_REPLACING, dialect="sqlite").values(values)
+        sent = {s: sa.bindparam(None, v, type_=storer.bound_type(s)) for s, v in values.items()}
+        statement = sa.insert(table).prefix_with(_NO_REPLACING, dialect="sqlite").values(sent)
         if table is entity.tables[0] and entity.key:
             insert.values.update(
-                zip(entity.key, _new_key(connection, statement, entity), strict=True)
+                zip(entity.key, _new_key(connection, statement, entity, values), strict=True)
             )
         else:
             connection.execute(statement)
 
 
-def _new_key(connection: sa.Connection, statement: sa.Insert, entity: Entity) -> Sequence[Any]:
+def _new_key(
+    connection: sa.Connection, statement: sa.Insert, entity: Entity, values: Mapping[Any, Any]
+) -> Sequence[Any]:
     sources = key_in(entity, entity.tables[0])
     if connection.dialect.insert_returning:
         key = tuple(connection.execute(statement.returning(*sources)).one())
     else:
         made = connection.execute(statement).inserted_primary_key or ()
         given = dict(zip(entity.tables[0].primary_key, made, strict=False))
-        key = tuple(given.get(s, statement.compile().params.get(s.key)) for s in sources)
+        key = tuple(values.get(source, given.get(source)) for source in sources)
     # SQLite counts up an INTEGER key, but stores NULL in one that is declared INT.
     if None in key:
         raise DataError(
