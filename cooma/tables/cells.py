@@ -16,6 +16,7 @@ from pydantic import BaseModel
 from cooma.declare.annotations import Unwrapped, is_subclass, unwrap
 from cooma.declare.errors import suggestion
 from cooma.tables import dates, numbers
+from cooma.tables.grid import Stored
 from cooma.tables.headers import key
 
 Converter = Callable[[str], Any]
@@ -38,8 +39,8 @@ class Column:
 
     @property
     def number(self) -> type | None:
-        """The widest kind of number that it takes, if it takes numbers alone."""
-        members = self.kind.members
+        """The widest kind of number that it takes, if it takes nothing else but fixed words."""
+        members = [member for member in self.kind.members if not _is_words(member)]
         if all(member in (int, float, Decimal) for member in members):
             return next((kind for kind in (float, Decimal, int) if kind in members), None)
         return None
@@ -65,18 +66,37 @@ def converters(
         marks = {name: found - {","} if usual_mark else found for name, found in marks.items()}
     orders = {name: dates.shown_orders(c.cells) for name, c in columns.items() if c.is_date}
     all_marks, all_orders = set().union(*marks.values()), set().union(*orders.values())
-    made: dict[str, Converter] = {}
-    for name, column in columns.items():
-        if number := column.number:
-            own = {decimal} if decimal else marks[name] or all_marks
-            convert: Converter = partial(_number, column, number, own, bool(decimal), usual_mark)
-        elif column.is_date:
-            known = {date_order} if date_order else orders[name] or all_orders
-            convert = partial(dates.iso_date, orders=known, stated=bool(date_order))
-        else:
-            convert = _converter(column.kind, column.unit)
-        made[name] = partial(_or_none, _words_for_none(column.kind), convert)
-    return made
+
+    def converter(column: Column, own_marks: set[str], own_orders: set[str]) -> Converter:
+        if column.kind.origin in _LISTS:
+            first, *others = get_args(column.kind.sole) or [Any]
+            kind = unwrap(first if all(other in (first, ...) for other in others) else Any)
+            cells = [item for cell in column.cells for item in _split(cell)]
+            items = Column(kind, cells, column.unit)
+            convert = converter(items, numbers.shown_marks(cells), dates.shown_orders(cells))
+            return partial(_items, kind, convert)
+        known = {decimal} if decimal else own_marks or all_marks
+        number = partial(_number, column, column.number or float, known, bool(decimal), usual_mark)
+        if column.kind.sole is timedelta:
+            return partial(_duration, number, column.unit)
+        if column.is_date:
+            known = {date_order} if date_order else own_orders or all_orders
+            return partial(dates.iso_date, orders=known, stated=bool(date_order))
+        return number if column.number else _converter(column.kind)
+
+    return {
+        name: partial(
+            _or_none,
+            _words_for_none(column.kind),
+            converter(column, marks.get(name, set()), orders.get(name, set())),
+        )
+        for name, column in columns.items()
+    }
+
+
+def _is_words(member: Any) -> bool:
+    options = get_args(member) if get_origin(member) is Literal else [None]
+    return all(isinstance(option, str) and not re.search(r"\d", option) for option in options)
 
 
 def _is_dated(member: Any) -> bool:
@@ -94,6 +114,10 @@ def _number(
     return numbers.plain_number(cell, marks, column.unit, kind, stated=stated)
 
 
+def _duration(number: Converter, unit: str, cell: str) -> Any:
+    return dates.duration(cell if ":" in cell or "P" in cell else number(cell), unit)
+
+
 def _words_for_none(kind: Unwrapped) -> set[str]:
     """`N/A` and the like, where None is allowed and they could not be a value."""
     if not kind.optional or any(member in (str, Any) for member in kind.members):
@@ -106,17 +130,13 @@ def _or_none(words: set[str], convert: Converter, cell: str) -> Any:
     return None if cell.lower() in words else convert(cell)
 
 
-def _converter(kind: Unwrapped, unit: str) -> Converter:
+def _converter(kind: Unwrapped) -> Converter:
     if kind.sole is bool:
         return _bool
     if kind.sole is time:
         return dates.iso_time
-    if kind.sole is timedelta:
-        return partial(dates.duration, unit=unit)
     if kind.members and all(map(_choices, kind.members)):
         return partial(_choice, [one for member in kind.members for one in _choices(member)])
-    if kind.origin in _LISTS:
-        return partial(_items, unwrap(next(iter(get_args(kind.sole)), Any)))
     if kind.origin is dict or is_subclass(kind.sole, BaseModel):
         return _json
     return str
@@ -162,13 +182,23 @@ def _json(cell: str) -> Any:
     return cell
 
 
-def _items(kind: Unwrapped, cell: str) -> Any:
+def _separator(cell: str) -> str:
+    return next((sign for sign in ";|\n" if sign in cell), ",")
+
+
+def _split(cell: str) -> list[str]:
+    items = [] if cell.startswith("[") else cell.split(_separator(cell))
+    return list(filter(None, map(str.strip, items)))
+
+
+def _items(kind: Unwrapped, convert: Converter, cell: str) -> Any:
     """A list, as JSON or as items with semicolons, bars or commas between them."""
     if cell.startswith("["):
         return _json(cell)
-    separator = next((sign for sign in ";|\n" if sign in cell), ",")
+    if isinstance(cell, Stored):
+        return [convert(cell)]
     in_number = r"\d,\d{3}(?!\d)" if kind.sole is int else r"\d,\d"
-    if separator == "," and kind.sole in (int, float, Decimal) and re.search(in_number, cell):
+    is_measure = kind.sole in (int, float, Decimal, timedelta)
+    if _separator(cell) == "," and is_measure and re.search(in_number, cell):
         raise ValueError("its commas are ambiguous. Put semicolons between the numbers")
-    convert = _converter(kind, "")
-    return [convert(item.strip()) for item in cell.split(separator) if item.strip()]
+    return list(map(convert, _split(cell)))

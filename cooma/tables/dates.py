@@ -1,7 +1,6 @@
 """Dates, times of day and durations in their usual spellings."""
 
 import re
-from collections.abc import Iterable
 from datetime import date, timedelta
 
 from cooma.tables.options import option
@@ -18,7 +17,10 @@ _TIME = re.compile(
     r"(\d{1,2})(?::(\d\d)(:\d\d(?:[.,]\d+)?)?)?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt|[+-][\d:]+)?",
     re.IGNORECASE,
 )
+_EITHER_END = re.compile(r"(\d\d)-\d\d-([0-2]\d|3[01])(?!\d)")
+"""`24-03-05` has its year first in Sweden, and last in the Netherlands."""
 _CLOCKED = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_MINUTES_FIRST = re.compile(r"m+(?:in)?:s+(?:ec)?", re.IGNORECASE)
 _AMOUNT = re.compile(r"(\d+(?:\.\d+)?)\s*([a-z]*)\s*", re.IGNORECASE)
 _SECONDS = {
     word: seconds
@@ -33,14 +35,18 @@ _SECONDS = {
 }
 
 
-def shown_orders(cells: Iterable[str]) -> set[str]:
+def shown_orders(cells: list[str]) -> set[str]:
     """The orders of day and month that these cells prove, by a day above 12."""
     shown = set()
+    ends = [match.groups() for match in map(_EITHER_END.match, cells) if match]
+    # Days vary more than years do.
+    year_is_last = len({first for first, _ in ends}) > len({last for _, last in ends})
     for match in filter(None, map(_date_parts, cells)):
         first, _, second = match.groups()[:3]
         if len(first) <= 2 and first.isdigit() and second.isdigit():
             if int(first) > 12 >= int(second):
-                shown.add("dmy")
+                if year_is_last or not _EITHER_END.match(match[0]):
+                    shown.add("dmy")
             elif int(second) > 12 >= int(first):
                 shown.add("mdy")
     return shown
@@ -58,12 +64,17 @@ def iso_date(cell: str, orders: set[str], *, stated: bool) -> str:
     """
     if re.fullmatch(r"(?:19|2\d)\d{6}", cell):
         cell = f"{cell[:4]}-{cell[4:6]}-{cell[6:]}"
-    if re.fullmatch(r"-?[\d.]+", cell) and cell.count(".") < 2:
+    if re.fullmatch(r"[-+]?[\d.]+", cell) and cell.count(".") < 2:
         # Pydantic would count it in seconds from 1970, and a spreadsheet in days from 1900.
         raise ValueError("it is a number, not a date. Format it as one, as in 2024-03-31")
     if not (match := _date_parts(cell)):
         return cell
     first, gap, second, third, clock = match.groups()
+    if not orders and _EITHER_END.match(match[0]):
+        raise ValueError(
+            f"it is ambiguous which part is the year. Say so with {option('date_order', 'ymd')}, "
+            f"{option('date_order', 'dmy')} or {option('date_order', 'mdy')}"
+        )
     order = _order(first, gap, second, orders, stated)
     parts = dict(zip(order, (first, second, third), strict=True))
     try:
@@ -88,14 +99,25 @@ def iso_time(cell: str) -> str:
 
 def duration(cell: str, unit: str) -> timedelta | str:
     """`1:30` as a spreadsheet reads it, `1h 30min`, or a number in the header's unit."""
+    sign, text = (-1, cell[1:]) if cell.startswith("-") else (1, cell)
     try:
-        if clocked := _CLOCKED.fullmatch(cell):
+        if clocked := _CLOCKED.fullmatch(text):
             hours, minutes, seconds = map(float, clocked.groups("0"))
-            return timedelta(hours=hours, minutes=minutes, seconds=seconds)
-        if _AMOUNT.sub("", cell):
+            if not clocked[3] and _MINUTES_FIRST.fullmatch(unit):
+                hours, minutes, seconds = 0, hours, minutes
+            elif not clocked[3] and _SECONDS.get(unit.lower(), 3600) < 3600:
+                raise ValueError(
+                    f"under the unit {unit} it may be hours or minutes. Write all of h:mm:ss"
+                )
+            return sign * timedelta(hours=hours, minutes=minutes, seconds=seconds)
+        if not text or _AMOUNT.sub("", text):
             return cell
-        amounts = [(float(n), (word or unit).lower()) for n, word in _AMOUNT.findall(cell)]
-        return timedelta(seconds=sum(n * _SECONDS[word] for n, word in amounts))
+        amounts = [(float(n), word.lower()) for n, word in _AMOUNT.findall(text)]
+        if len(amounts) == 1:
+            amounts = [(amounts[0][0], amounts[0][1] or unit.lower())]
+        elif not amounts[-1][1]:  # As in 1h30.
+            amounts[-1] = amounts[-1][0], {3600: "min", 60: "s"}[_SECONDS[amounts[-2][1]]]
+        return sign * timedelta(seconds=sum(n * _SECONDS[word] for n, word in amounts))
     except (KeyError, OverflowError):
         raise ValueError("write a duration as 1:30, 90 min or 1.5 h") from None
 

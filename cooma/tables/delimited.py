@@ -43,7 +43,7 @@ def _merit(
     rows: list[Row] = []
     with suppress(DataError):
         rows.extend(islice(_rows(text, separator, "", strict=False), 2 * SEARCHED_ROWS))
-    header = header_of([Row(number, cells[:MOST_COLUMNS]) for number, cells in rows])
+    header = header_of([Row(row.number, row.cells[:MOST_COLUMNS]) for row in rows])
     width = len(header.titles)
     even = sum(len(row.cells) == width for row in rows if row.number > header.number)
     return len(header.fitting), width > 1, even, width
@@ -57,13 +57,14 @@ def _rows(text: str, separator: str, source: str, *, strict: bool = True) -> Ite
         skipinitialspace=separator != " ",
         strict=strict,
     )
-    number = 0
+    number = line = 0
     try:
         for number, cells in enumerate(reader, start=1):
             if strict:
                 check_size(source, columns=len(cells))
             if any(cells := [_bare(cell) for cell in cells]):
-                yield Row(number, cells)
+                yield Row(number, cells, reader.line_num - line)
+            line = reader.line_num
     except csv.Error as error:
         cause = "a cell opens with a quote that does not close it"
         if "field limit" in str(error):

@@ -14,10 +14,16 @@ MOST_CELLS = 20_000_000
 class Row(NamedTuple):
     number: int
     cells: list[str]
+    lines: int = 1
+    """In a text file, a quoted cell may span several."""
 
 
 class Stored(str):
     """A workbook's number: whatever the user's language, its decimal mark is a point."""
+
+
+class Percentage(Stored):
+    """One that the workbook shows as a percentage: 0.125 for 12.5%."""
 
 
 class Unreadable(str):

@@ -39,7 +39,7 @@ def stem_and_unit(title: str) -> tuple[str, str]:
     if len(title) <= _LONGEST_TITLE:
         for form in _WITH_UNIT:
             if match := form.fullmatch(title):
-                return match[1], match[2].strip()
+                return match[1], re.sub(r"^in\s+", "", match[2].strip())
     return title, ""
 
 
@@ -86,7 +86,7 @@ class Matcher:
 
     def header(self, rows: list[Row]) -> Header:
         """The first of the top rows that names the most fields. Those above it are titles."""
-        headers = [Header(n, cells, self._fitting(cells)) for n, cells in rows[:SEARCHED_ROWS]]
+        headers = [Header(n, cells, self._fitting(cells)) for n, cells, _ in rows[:SEARCHED_ROWS]]
         return max(headers, key=_merit, default=Header(0, [], {}))
 
     def is_complete(self, header: Header) -> bool:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from decimal import Decimal
 
-from cooma.tables.grid import Stored
+from cooma.tables.grid import Percentage, Stored
 from cooma.tables.options import option
 
 _GAPS = " \u00a0\u202f\u2009'\u2019"
@@ -26,6 +26,7 @@ _MONEY = r"(?:[$€£¥₹₽]|US\$|R\$|EUR|USD|GBP|CHF|Kč|zł|kr\.?)"
 _PRICED = re.compile(rf"(-?)\s*{_MONEY}\s*(.+)|(.+?)\s*{_MONEY}")
 # The true minus sign, and the full-width signs and digits of East Asian keyboards.
 _TO_ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in b"+,-.0123456789"}
+_IN_PERCENT = ("%", "pct", "percent")
 _LONGEST = 400
 
 
@@ -57,6 +58,8 @@ def plain_number(cell: str, marks: set[str], unit: str, kind: type, *, stated: b
     Raises:
         ValueError: The cell can be read in two ways, or in none.
     """
+    if isinstance(cell, Percentage) and unit.lower() in _IN_PERCENT:
+        cell = Stored(f"{Decimal(cell).scaleb(2):f}")
     if (cell.isascii() and cell.isdigit()) or len(cell) > _LONGEST:
         return cell
     if isinstance(cell, Stored):
@@ -128,5 +131,5 @@ def _undressed(text: str, unit: str) -> str:
     if unit and bare.lower().endswith(unit.lower()):
         bare = bare[: -len(unit)].rstrip()
     if bare.endswith("%") and _PLAIN.fullmatch(share := bare[:-1].rstrip()):
-        bare = share if unit.lower() in ("pct", "percent") else f"{Decimal(share).scaleb(-2):f}"
+        bare = share if unit.lower() in _IN_PERCENT else f"{Decimal(share).scaleb(-2):f}"
     return "-" * negative + bare if _PLAIN.fullmatch(bare) else text

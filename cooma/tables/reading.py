@@ -67,7 +67,9 @@ def read_table(
             book = Workbook(data, path)
             name = _sheet(book, sheet, matcher, cls, path)
             source = f"{path}, sheet {quoted(name)}" if len(book.sheets()) > 1 else str(path)
-            table = Table(matcher, book.rows(name), source, None, notes)
+            rows, hidden = book.rows(name)
+            table = Table(matcher, rows, source, None, notes)
+            table.note_hidden(hidden)
         elif sheet is not None:
             raise DataError(f"{path}: it is not a workbook, so it has no sheet {quoted(sheet)}.")
         else:

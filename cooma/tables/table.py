@@ -19,6 +19,7 @@ from cooma.tables.options import column_option
 
 T = TypeVar("T", bound=BaseModel)
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
+_SPLIT_NUMBER = re.compile(r"\d\0\d")
 
 
 def reason(fault: ErrorDetails) -> str:
@@ -53,13 +54,19 @@ class Table:
                 f"{source}: row {header.number} was taken as the header, so the table that begins "
                 f"at row {earlier.number} was not read."
             )
-        # Files that were joined together repeat their header.
-        below = [row for row in rows if row.number > header.number and row.cells != header.titles]
+        self._titles = [title.casefold() for title in header.titles]
+        below = [row for row in rows if row.number > header.number and not self._is_repeat(row)]
         self._rows = [row for row in below if not self._is_unused(row)]
-        if unused := [str(row.number) for row in below if self._is_unused(row)]:
+        if unused := [row for row in below if self._is_unused(row)]:
             notes.append(
-                f"{source}: skipped row{'s' * (len(unused) > 1)} {', '.join(unused[:10])}"
-                f"{', ...' * (len(unused) > 10)}, with nothing but a running number."
+                f"{source}: skipped {_numbered(unused)}, with nothing but a running number."
+            )
+
+    def note_hidden(self, numbers: set[int]) -> None:
+        if hidden := [row for row in self._rows if row.number in numbers]:
+            self._notes.append(
+                f"{self._source}: hidden rows are read like any other ({_numbered(hidden)}). "
+                f"Delete those that do not belong."
             )
 
     def objects(self, cls: type[T], decimal: str | None, date_order: str | None) -> list[T]:
@@ -103,8 +110,26 @@ class Table:
             faults += self._overflow(row) or [self._fault(row, name, bad[name]) for name in names]
         if faults:
             raise data_error(faults)
-        self._notes += self._doubts(cls)
+        self._notes += [*self._missed_columns(cls), *self._doubtful_rows()]
         return objects
+
+    def _is_repeat(self, row: Row) -> bool:
+        """Files that were joined together repeat their header.
+
+        Raises:
+            DataError: It does so in another order, so that the cells below it would be misread.
+        """
+        if len(row.cells) != len(self._titles) or row.cells[0].casefold() not in self._titles:
+            return False
+        if len(row.cells) == 1:
+            return row.cells == self._header.titles
+        cells = [cell.casefold() for cell in row.cells]
+        if cells != self._titles and sorted(cells) == sorted(self._titles):
+            raise DataError(
+                f"{self._source}, row {row.number}: it repeats the header in another order. "
+                f"Give all rows the columns of row {self._header.number}."
+            )
+        return cells == self._titles
 
     def _is_unused(self, row: Row) -> bool:
         """Whether it is a line of a numbered form that nobody filled in."""
@@ -159,16 +184,18 @@ class Table:
             f"{self._separator!r}, put quotes around it; otherwise give this column a header."
         ]
 
-    def _doubts(self, cls: type[BaseModel]) -> Iterator[str]:
-        """What was read by the rules, but may not be what the table means."""
+    def _missed_columns(self, cls: type[BaseModel]) -> Iterator[str]:
+        """The fields that take their default, though a spare column looks like their own."""
         spare = self._matcher.spare(self._header)
         for name in self._matcher.unmatched(self._header):
             default = cls.model_fields[name].default
+            takes_numbers = bool(Column(annotation_of(cls.model_fields[name]), [], "").number)
             # A misspelt or foreign header would silently turn every quantity into 1.
             suspects = [
                 title
                 for place, title in spare.items()
                 if difflib.get_close_matches(key(name), [key(stem_and_unit(title)[0])], cutoff=0.8)
+                or (_mentions(title, name) and takes_numbers == self._has_digits(place))
                 or (type(default) is int and default == 1 and self._holds_counts(place))
             ]
             if suspects and name not in variables_of(cls):
@@ -177,12 +204,32 @@ class Table:
                     f"{' or '.join(map(quoted, suspects[:5]))} holds it, say so with "
                     f"{column_option(name, suspects[0] if len(suspects) == 1 else 'HEADER')}."
                 )
-        for row in self._rows[-1:]:
-            if _TOTAL.fullmatch(next(filter(None, row.cells))):
+
+    def _doubtful_rows(self) -> Iterator[str]:
+        """What was read by the rules, but may not be what the table means."""
+        rows, width = self._rows, len(self._titles)
+        if totals := [row for row in rows if _TOTAL.fullmatch(next(filter(None, row.cells)))]:
+            yield (
+                f"{self._source}, {_numbered(totals)}: what looks like a total was read like any "
+                f"other row. If it is one, delete it."
+            )
+        if self._separator is None or width < 2:
+            return
+        if self._separator == "," and any(len(row.cells) <= width for row in rows):
+            longer = (row for row in rows if len(row.cells) > width and row.cells[width - 1])
+            if slipped := [row for row in longer if _SPLIT_NUMBER.search("\0".join(row.cells))]:
                 yield (
-                    f"{self._source}, row {row.number} looks like a total, and was read like any "
-                    f"other row. If it is one, delete it."
+                    f"{self._source}, {_numbered(slipped)}: there are more cells than headers. "
+                    f"If a number has a comma in it, put quotes around it, or it is read as two."
                 )
+        if joined := [row for row in rows if _holds_a_row(row, self._separator, width)]:
+            yield (
+                f"{self._source}, {_numbered(joined)}: a cell in quotes spans several lines, and "
+                f'seems to hold a row of its own. If its " is an inch or ditto mark, remove it.'
+            )
+
+    def _has_digits(self, place: int) -> bool:
+        return all(re.search(r"\d", cell) for cell in self._cells(place))
 
     def _holds_counts(self, place: int) -> bool:
         """Whether a column has whole numbers without a unit, that do not just number the rows."""
@@ -191,6 +238,24 @@ class Table:
             return False
         counts = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 10]
         return len(counts) == len(cells) > 0 and (len(counts) < 3 or counts != sorted({*counts}))
+
+
+def _mentions(title: str, name: str) -> bool:
+    words = re.findall(r"[^\W_]+", title.casefold())
+    return all(word in words for word in name.casefold().split("_"))
+
+
+def _holds_a_row(row: Row, separator: str, width: int) -> bool:
+    """Whether the line on which a cell's quote opens would be a whole row without that quote."""
+    return any(
+        0 < cell.partition("\n")[0].count(separator) == width - place - 1
+        for place, cell in enumerate(row.cells if row.lines > 1 else ())
+    )
+
+
+def _numbered(rows: list[Row]) -> str:
+    numbers = ", ".join(str(row.number) for row in rows[:10])
+    return f"row{'s' * (len(rows) > 1)} {numbers}{', ...' * (len(rows) > 10)}"
 
 
 def _cell(row: Row, place: int) -> str:

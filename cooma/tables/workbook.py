@@ -14,12 +14,13 @@ from typing import Any
 
 from cooma.declare.errors import DataError
 from cooma.tables.files import MEGABYTE
-from cooma.tables.grid import Row, Stored, Unreadable, check_size, trimmed
+from cooma.tables.grid import Percentage, Row, Stored, Unreadable, check_size, trimmed
 
 MOST_UNPACKED = 250 * MEGABYTE
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s+ref="([A-Z]{1,3})(\d+):[A-Z]{1,3}(\d+)"')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_HIDDEN = re.compile(rb'<(?:\w+:)?row\s(?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
 _NO_RESULT = Unreadable(
     "its formula has no saved result. Open the workbook in a spreadsheet and save it again"
 )
@@ -58,15 +59,15 @@ class Workbook:
         with self._reading():
             return list(islice(self._rows(name, set()), count))
 
-    def rows(self, name: str) -> list[Row]:
-        """All rows that are not empty."""
+    def rows(self, name: str) -> tuple[list[Row], set[int]]:
+        """All rows that are not empty, and the numbers of those that are hidden."""
         with self._reading():
             # In its streaming mode, openpyxl tells neither of merged cells nor of a sheet's file.
             with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
                 xml = archive.read(self._book[name]._worksheet_path)
             rows = list(self._rows(name, self._formulas(name) if _FORMULA.search(xml) else set()))
             _fill_merged(rows, xml)
-            return rows
+            return rows, set(map(int, _HIDDEN.findall(xml)))
 
     def _rows(self, name: str, formulas: set[tuple[int, int]]) -> Iterator[Row]:
         for number, cells in self._cells(self._book, name):
@@ -136,7 +137,11 @@ def _text(cell: Any) -> str:
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float):
-        return Stored(repr(value).removesuffix(".0"))
+        text, form = repr(value).removesuffix(".0"), cell.number_format
+        if "%" in form and not re.search(r'\\%|"[^"]*%[^"]*"', form):
+            return Percentage(text)
+        # Codes keep the leading zeros that the sheet shows.
+        return Stored(text.zfill(len(form)) if text.isdigit() and not form.strip("0") else text)
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()
     if isinstance(value, date | time):
@@ -155,6 +160,6 @@ def _fill_merged(rows: list[Row], xml: bytes) -> None:
         place = column_index_from_string(letters.decode()) - 1
         spanned = rows[bisect_left(numbers, int(first)) : bisect_right(numbers, int(last))]
         if spanned and spanned[0].number == int(first) and place < len(spanned[0].cells):
-            for _, cells in spanned[1:]:
+            for _, cells, _ in spanned[1:]:
                 cells += [""] * (place + 1 - len(cells))
                 cells[place] = spanned[0].cells[place]

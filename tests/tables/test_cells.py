@@ -69,6 +69,12 @@ def column(write):
         (time, time(21, 30), ["21:30", "9:30 pm", "9:30:00 P.M."]),
         (timedelta, timedelta(minutes=90), ["1:30", "01:30:00", "1h 30min", "1.5 h", "PT90M"]),
         (list[int], [1, 2], ["[1, 2]", "1;2", "1, 2", "1,2"]),
+        (timedelta, timedelta(minutes=-90), ["-1:30", "-1h30", "-1,5 h"]),
+        (list[float], [1200, 2.5], ["1.200; 2,5", "1200, 2.5"]),
+        (list[datetime], [datetime(2024, 3, 1)], ["20240301", "01.03.2024"]),
+        (tuple[float, str], (1.5, "A 1,5"), ["1.5; A 1,5"]),
+        (float | Literal["auto"], 1.5, ["1,5"]),
+        (float | Literal["auto"], "auto", ["auto"]),
         (list[Finish], [Finish.RAW], ["raw"]),
     ],
 )
@@ -78,6 +84,8 @@ def test_usual_spellings_give_the_value(column, kind, value, cells):
 
 def test_a_duration_takes_the_unit_of_its_header(column):
     assert column(timedelta, "90", header="Value (min)") == [timedelta(minutes=90)]
+    assert column(timedelta, "1:30", header="Value (mm:ss)") == [timedelta(seconds=90)]
+    assert column(timedelta, "1h30", "1,5", header="Value (in h)") == [timedelta(minutes=90)] * 2
 
 
 @pytest.mark.parametrize(
@@ -96,6 +104,7 @@ def test_a_duration_takes_the_unit_of_its_header(column):
         (date, ["01/02/2024", "13/02/2024"], {}, date(2024, 2, 1)),
         (date, ["01/02/2024", "02/13/2024"], {}, date(2024, 1, 2)),
         (date, ["01/02/2024"], {"date_order": "mdy"}, date(2024, 1, 2)),
+        (date, ["24-03-05", "25-03-05"], {}, date(2005, 3, 24)),
         (date, ["01/02/03"], {"date_order": "ymd"}, date(2001, 2, 3)),
     ],
 )
@@ -140,6 +149,8 @@ def test_a_single_column_says_nothing_of_its_decimal_mark(write):
         (date, ["2023-02-29"], {}, "no such date"),
         (datetime, ["45352"], {}, "a number, not a date"),
         (timedelta, ["90"], {}, "write a duration as"),
+        (timedelta, ["1:30"], {"header": "value (min)"}, "hours or minutes"),
+        (date, ["24-03-05", "24-04-01"], {}, "which part is the year.*date_order='ymd'"),
         (bool, ["maybe"], {}, "write yes or no"),
         (Finish, ["waxed"], {}, "it should be 1 or 2"),
         (Literal["A+", "B"], ["A-"], {}, "it should be"),

@@ -164,7 +164,10 @@ def test_a_long_list_of_faults_is_cut(read):
         ("length,quantiy\n5,\n", "If 'quantiy' holds it"),
         ("No.;length\n1;\n2;5\n3;5\n4;5\n", "skipped row 2"),
         ("length\n9\n\nlength,qty\n5,1\n", "the table that begins at row 1 was not read"),
-        ("name,length\nA,5\nTotal,5\n", "row 3 looks like a total"),
+        ("name,length\nA,5\nSubtotal,5\nB,6\n", "row 3: what looks like a total"),
+        ("length,Quantity to cut (pcs)\n5,2\n", "If 'Quantity to cut"),
+        ("length,qty,name\n5,1,A\n1,200,3,\n", "row 3: there are more cells than headers"),
+        ('name,length\nShelf,5\n",4\n",6\n', "row 3: a cell in quotes spans several lines"),
     ],
 )
 def test_what_may_be_a_misreading_gets_a_note(read, content, note):
@@ -259,3 +262,21 @@ def test_a_workbook_without_the_extra_gets_the_install_command(read, tmp_path, m
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(DataError, match=r'pip install "\.\[xlsx\]"'):
         read_table(Part, tmp_path / "parts.xlsx")
+
+
+def test_a_header_that_is_repeated_in_another_order_is_refused(read):
+    assert read("name,length\nA,1\nNAME,LENGTH\n7,2\n") == [("A", 1, 1), ("7", 2, 1)]
+    with pytest.raises(DataError, match="row 3: it repeats the header in another order"):
+        read("name,length\nA,1\nlength,name\n7,2\n")
+
+
+def test_a_workbook_is_read_as_it_shows_percentages_and_codes_and_owns_up_to_hidden_rows(read):
+    book = openpyxl.Workbook()
+    sheet = book.active
+    for row in (["name", "length (%)"], [123, 0.125], [7, 12.5]):
+        sheet.append(row)
+    sheet["A2"].number_format, sheet["B2"].number_format = "00000", "0.0%"
+    sheet.row_dimensions[3].hidden = True
+
+    with pytest.warns(UserWarning, match=r"hidden rows are read like any other \(row 3\)"):
+        assert read(book) == [("00123", 12.5, 1), ("7", 12.5, 1)]

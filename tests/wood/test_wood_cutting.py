@@ -210,6 +210,24 @@ def test_a_table_gives_its_unit_in_the_header_or_the_cell(tmp_path):
         cooma.read_table(Board, tmp_path / "b.csv")
 
 
+@pytest.mark.parametrize(
+    ("remark", "unit"), [("in mm", "mm"), ("decimal inches", "in"), ("cut", None)]
+)
+def test_a_header_may_say_more_than_its_unit(tmp_path, remark, unit):
+    (tmp_path / "a.csv").write_text(f"Length ({remark})\n5\n")
+    assert cooma.read_table(Part, tmp_path / "a.csv")[0].unit == unit
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [("Length (ft-in),price", "several units"), ("length,Price/m", "whole board, not per m")],
+)
+def test_a_header_that_changes_what_a_number_means_is_refused(tmp_path, header, message):
+    (tmp_path / "a.csv").write_text(f"{header}\n5,2\n")
+    with pytest.raises(cooma.DataError, match=message):
+        cooma.read_table(Board, tmp_path / "a.csv")
+
+
 def test_the_published_order_from_its_files_to_the_saw(tmp_path):
     def run(*words):
         command = [sys.executable, "-m", "cooma", "solve", "wood-cutting", "--seed", "1", *words]

@@ -19,7 +19,7 @@ MILLIMETRES: dict[UnitName, Fraction] = {
 _SPELLINGS: dict[UnitName, str] = {
     "mm": "mm|millimet(?:er|re)s?|\u043c\u043c",
     "cm": "cm|centimet(?:er|re)s?|\u0441\u043c",
-    "in": "in|ins|inch|inches|\"|''",
+    "in": "in|ins|inch|inches|zoll|\"|''",
     "ft": "ft|foot|feet|'",
     "m": "m|met(?:er|re)s?|\u043c",
 }
@@ -102,12 +102,21 @@ def _length(value: Any, as_decimal: ValidatorFunctionWrapHandler, info: Validati
     length, unit = _parsed(value) if isinstance(value, str) else (as_decimal(value), None)
     if not 0 <= length < _LONGEST:
         raise ValueError(f"a length must be from 0 to {_LONGEST:,}")
-    if unit := unit or (info.data or {}).get("unit") or unit_named(header_unit(info)):
+    if unit := unit or (info.data or {}).get("unit") or _unit_among(header_unit(info)):
         length = Stated(length)
         length.unit = unit
-    elif re.fullmatch(_OTHER_UNITS, header_unit(info).lower()):
-        raise ValueError(f"the unit must be {_KNOWN}, not {header_unit(info)}")
     return length
+
+
+def _unit_among(remark: str) -> UnitName | None:
+    """The unit in a header's brackets, which may say more, as in `Length (decimal inches)`."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"\bin\s+(?=\w)", "", remark.lower()))
+    if any(re.fullmatch(_OTHER_UNITS, word) for word in words):
+        raise ValueError(f"the unit must be {_KNOWN}, not {remark}")
+    units = set(filter(None, map(unit_named, [remark, *words])))
+    if len(units) > 1:
+        raise ValueError("its header has several units. Write the unit in the cell too")
+    return next(iter(units), None)
 
 
 def _unit(word: Any) -> UnitName:

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import AliasChoices, ConfigDict, Field, ValidationInfo, field_validator
 
 from cooma import Model
-from cooma_models.wood_cutting.lengths import Length, Stated, Unit, header_unit, shown
+from cooma_models.wood_cutting.lengths import Length, Stated, Unit, header_unit, shown, unit_named
 
 _COUNTS = ("quantity", "qty", "count", "pcs", "pieces", "copies")
 
@@ -56,6 +56,7 @@ class Board(Piece):
     @classmethod
     def _for_a_whole_board(cls, price: float, info: ValidationInfo) -> float:
         unit = header_unit(info).lower()
+        unit = f"per {unit}" if unit_named(unit) else unit  # As in `Price/m`.
         if ("/" in unit or "per " in unit) and not unit.endswith(("board", "piece", "pc", "each")):
             raise ValueError(f"the price must be that of a whole board, not {unit}")
         return price
