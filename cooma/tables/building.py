@@ -1,5 +1,7 @@
 """Making the objects that a document describes, with identity kept by `$ref`."""
 
+import base64
+from collections import UserDict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from cooma.declare.errors import suggestion
+from cooma.declare.model import Model
 from cooma.declare.variable import needs_data, variables_of
 from cooma.space.copying import blank
 from cooma.tables.choices import chosen, restore_computed_choices
@@ -46,6 +49,29 @@ class _Object:
     values: dict[str, Any] = field(default_factory=dict)
     needs: list[tuple["_Object", str | None]] = field(default_factory=list)
     """Those that it holds, each with its key if that field can be left out for a while."""
+
+
+class _Pairs(UserDict[Any, Any]):
+    """A mapping whose keys can be hashed only once pydantic has validated them."""
+
+    def __init__(self, pairs: list[Any]) -> None:
+        super().__init__()
+        self._pairs = pairs
+
+    def items(self) -> Any:
+        return self._pairs
+
+
+def _mapping(pairs: list[list[Any]]) -> Mapping[Any, Any]:
+    hashable = True
+
+    def as_key(value: Any) -> Any:
+        nonlocal hashable
+        hashable &= isinstance(value, Model) or not isinstance(value, dict | BaseModel)
+        return tuple(map(as_key, value)) if isinstance(value, list) else value
+
+    keyed = [(as_key(key), item) for key, item in pairs]
+    return dict(keyed) if hashable else _Pairs(keyed)
 
 
 class _Builder:
@@ -111,7 +137,7 @@ class _Builder:
     def _gather(self, one: _Object) -> None:
         cls = type(one.instance)
         for key, item in self._outline.at(one.at).items():
-            if key == "$type":
+            if key in ("$type", "$objects"):
                 continue
             held: list[_Object] = []
             value = one.values[key] = self._value(item, (*one.at, key), held)
@@ -136,6 +162,13 @@ class _Builder:
             return held[-1].instance
         if target != at:
             return self._outline.at(target)
+        if isinstance(data, dict) and data.keys() == {"$items"}:
+            return _mapping(self._value(data["$items"], (*at, "$items"), held))
+        if isinstance(data, dict) and data.keys() == {"$bytes"}:
+            try:
+                return base64.b64decode(data["$bytes"], validate=True)
+            except (TypeError, ValueError):
+                raise self._outline.error(at, "$bytes must be text in base64") from None
         if isinstance(data, dict):
             return {key: self._value(item, (*at, key), held) for key, item in data.items()}
         if isinstance(data, list):

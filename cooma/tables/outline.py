@@ -63,6 +63,9 @@ class Outline:
                 raise self.error(at, "a $ref stands alone. Put the other keys where it leads")
             self._wanted[at] = kind
             return
+        if isinstance(value, dict) and value.keys() == {"$items"}:
+            self._walk_items(value["$items"], kind, (*at, "$items"))
+            return
         cls = self._class(value, kind, at) if isinstance(value, dict) else None
         if cls:
             self.classes[at] = cls
@@ -76,6 +79,17 @@ class Outline:
                 else:
                     below = alike = alike or _item(kind, step)
                 self._walk(item, below, (*at, step))
+
+    def _walk_items(self, pairs: Any, kind: Unwrapped, at: Pointer) -> None:
+        """A dict whose keys are no text."""
+        if not isinstance(pairs, list) or any(type(p) is not list or len(p) != 2 for p in pairs):
+            raise self.error(at, "it must be a list of [key, value] pairs")
+        keys = get_args(kind.sole)[:1]
+        kinds = unwrap(keys[0]) if keys else _ANYTHING, _item(kind, "")
+        for number, pair in enumerate(pairs):
+            for side, item in enumerate(pair):
+                if isinstance(item, dict | list):
+                    self._walk(item, kinds[side], (*at, number, side))
 
     def _field(self, cls: type[BaseModel], key: str) -> tuple[str, Unwrapped]:
         if cls not in self._fields:
