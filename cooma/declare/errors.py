@@ -10,7 +10,13 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class CoomaError(Exception):
-    """The root of every error that cooma raises."""
+    """The root of every error that cooma raises.
+
+    Attributes:
+        result: The best so far, if the error ended a search that had scored something; else None.
+    """
+
+    result: Any = None
 
 
 class ModelError(CoomaError, ValueError):
@@ -30,13 +36,11 @@ class EvaluationError(CoomaError):
 
     Attributes:
         candidate: The object that was being scored.
-        result: The best found before the error, or None if nothing had been scored.
     """
 
-    def __init__(self, message: str, candidate: Any = None, result: Any = None) -> None:
+    def __init__(self, message: str, candidate: Any = None) -> None:
         super().__init__(message)
         self.candidate = candidate
-        self.result = result
 
 
 class OpenVariableError(AttributeError):

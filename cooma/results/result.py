@@ -1,15 +1,17 @@
 """The outcome of a run."""
 
 import json
+import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from cooma.declare.errors import DataError
 from cooma.results.json_form import json_form
 from cooma.results.outline import PoolOutline
+from cooma.results.pickling import States, flattened, restored
 from cooma.results.rows import ConstraintRow
 from cooma.results.summary import summary
 from cooma.space.scorer import StopReason
@@ -63,9 +65,9 @@ class Result(Generic[T_co]):
     """For each operator, the number of its changes that were accepted."""
     structure: list[str]
     """The structure that probing found and the search used, in sentences."""
-    objective_name: str | None = field(default=None, kw_only=True)
+    _objective_name: str | None
     """The name of the objective's method or function; None if there is no objective."""
-    outline: list[PoolOutline] = field(default_factory=list, kw_only=True)
+    _outline: list[PoolOutline]
     """The classes and pools, for the report's diagram."""
 
     @property
@@ -93,6 +95,8 @@ class Result(Generic[T_co]):
                 "best",
             )
         }
+        if math.isnan(self.objective):
+            document["objective"] = None
         document["violations"] = [
             {name: json_form(getattr(row, name)) for name in names} for row in self.violations
         ]
@@ -121,6 +125,13 @@ class Result(Generic[T_co]):
                 f"{path}: the report cannot be written: {error.strerror}. Choose another place."
             ) from error
 
+    def __copy__(self) -> Self:
+        return replace(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        solutions = [(solution.value, solution.objective) for solution in self.solutions]
+        return _unpickled, flattened(vars(self) | {"solutions": solutions})
+
     def _repr_html_(self) -> str:
         from cooma.results.report import fragment
 
@@ -134,3 +145,8 @@ class Result(Generic[T_co]):
             f"Result(objective={self.objective!r}, feasible={self.feasible}, "
             f"evaluations={self.evaluations}, stop_reason={str(self.stop_reason)!r})"
         )
+
+
+def _unpickled(fields: dict[str, Any], states: States) -> Result[Any]:
+    fields = restored(fields, states)
+    return Result(**fields | {"solutions": [Solution(*pair) for pair in fields["solutions"]]})

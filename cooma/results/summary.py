@@ -39,9 +39,9 @@ def printable(text: str) -> str:
 def verdict(result: "Result[Any]") -> str:
     if not result.feasible:
         return "No feasible solution was found. This one violates least."
-    if result.objective_name is None:
+    if result._objective_name is None:
         return "Found a feasible solution. There is no objective to improve."
-    return f"Best found: {result.objective_name} = {brief(result.objective)} (feasible)"
+    return f"Best found: {result._objective_name} = {brief(result.objective)} (feasible)"
 
 
 def summary(result: "Result[Any]") -> str:

@@ -41,13 +41,14 @@ class FlatRun:
         if not self._box.dimensions:
             scorer.score(self._job.space.root, Batch.of(self._box.genes_of(np.empty((1, 0)))))
             return False
-        before = scorer.evaluations
+        before = scorer.evaluations + scorer.side_work
         while asked := self._ask():
             search, points = asked
             self._score(search, points)
             if not search.mid_iteration:
                 self._iterations += 1
-                self._dry = self._dry + 1 if scorer.evaluations == before else 0
+                is_dry = scorer.evaluations + scorer.side_work == before
+                self._dry = self._dry + 1 if is_dry else 0
                 return True
         return False
 

@@ -1,8 +1,7 @@
 """Checking the options of a run, and turning them into what the loop needs."""
 
 import math
-import secrets
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -12,9 +11,7 @@ from pydantic import BaseModel
 from cooma.declare.errors import OptionError
 from cooma.declare.limits import short
 from cooma.declare.marks import Marked, Role
-from cooma.space.layout import Layout
 from cooma.space.measuring import Catch
-from cooma.space.scorer import Budget
 
 
 class Order(NamedTuple):
@@ -40,7 +37,7 @@ def given_rules(minimize: Any, maximize: Any, constraints: Any) -> list[Marked]:
     if isinstance(constraints, Mapping):
         named += [(str(name), "constraint", function) for name, function in constraints.items()]
     else:
-        named += [(None, "constraint", function) for function in _several(constraints)]
+        named += [(None, "constraint", function) for function in several(constraints)]
     rules: list[Marked] = []
     for name, role, function in named:
         if not callable(function):
@@ -73,46 +70,26 @@ def number(name: str, value: Any) -> float:
     return float(value)
 
 
-def chosen_seed(seed: Any) -> int:
-    return secrets.randbelow(2**31) if seed is None else whole("seed", seed, 0)
-
-
-def budget_of(
-    root: Layout, began: float, target: Any, evaluations: Any, iterations: Any, seconds: Any
-) -> Budget:
-    """The limits of a run that began at this moment of `time.monotonic`."""
-    if seconds is not None and number("max_time", seconds) < 0:
-        raise OptionError(f"max_time must be zero or more seconds, not {seconds}.")
-    if root.objective is None and target is not None:
-        raise OptionError(f"target needs an objective, and {root.name} has none. Drop it.")
-    return Budget(
-        math.inf if evaluations is None else whole("max_evaluations", evaluations, 1),
-        math.inf if iterations is None else whole("max_iterations", iterations, 1),
-        math.inf if seconds is None else began + number("max_time", seconds),
-        -math.inf if target is None else root.sign * number("target", target),
-    )
+def switch(name: str, value: Any) -> bool:
+    """An option that is on or off. The text "no" would otherwise count as on."""
+    if value not in (True, False):
+        raise OptionError(f"{name} must be True or False, not {short(value)}.")
+    return bool(value)
 
 
 def caught(catch: Any) -> Catch:
-    kinds = tuple(_several(catch))
+    kinds = tuple(several(catch))
     for kind in kinds:
         if not (isinstance(kind, type) and issubclass(kind, Exception)):
             raise OptionError(f"catch takes exception classes, such as ValueError, not {kind!r}.")
     return kinds
 
 
-def starts_of(start: Any, problem: BaseModel) -> list[Any]:
-    """The start solutions that were given, or else those that the problem brings along."""
-    given = _several(start)
-    own: Callable[[], Any] | None = getattr(problem, "cooma_start", None)
-    return given if given or own is None else _several(own())
-
-
-def _several(value: Any) -> list[Any]:
+def several(value: Any) -> list[Any]:
     """One thing or several as a list. A pydantic object is iterable, but it is one thing."""
     if value is None:
         return []
-    single = isinstance(value, BaseModel | str | type) or not isinstance(value, Iterable)
+    single = isinstance(value, BaseModel | Mapping | str | type) or not isinstance(value, Iterable)
     return [value] if single else list(value)
 
 

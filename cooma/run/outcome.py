@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from itertools import accumulate
 from typing import Any
 
 from cooma.declare.errors import InfeasibleWarning, ModelError
@@ -24,28 +25,32 @@ def objective_of(space: Space, cost: float) -> float:
     return space.root.sign * cost + 0.0 if math.isfinite(cost) else math.nan
 
 
+def ranked_solutions(best: Member, others: list[Member], wanted: int) -> list[Member]:
+    """The best, and then the best of the feasible others, each once."""
+    distinct = {m.key: m for m in others if not m.penalty and m.key != best.key}
+    return [best, *sorted(distinct.values(), key=lambda m: m.rank)[: wanted - 1]]
+
+
 def make_result(
     scorer: Scorer,
-    others: list[Member],
-    wanted: int,
+    members: list[Member],
     reason: StopReason,
     iterations: int,
     seconds: float,
     seed: int,
 ) -> Result[Any]:
-    """The result for the scorer's best, with up to `wanted` solutions from it and `others`.
+    """The result whose solutions are `members`, best first.
 
     Everything comes from the readings that the search took, so that no more of the user's code
     runs, which may be slow or hang, once a run has been told to stop.
     """
-    space, best = scorer.space, scorer.best
-    assert best is not None
-    distinct = {member.key: member for member in (best, *others) if not member.penalty}
-    ranked = sorted((m for m in distinct.values() if m.key != best.key), key=lambda m: m.rank)
+    space, best = scorer.space, members[0]
     solutions = [
-        Solution(_instance(space, member), objective_of(space, member.cost))
-        for member in (best, *ranked[: wanted - 1])
+        Solution(_instance(space, member), objective_of(space, member.cost)) for member in members
     ]
+    points = scorer.trace.points()
+    # Stored scores that are not counted again can put an improvement before the one it follows.
+    counts = accumulate((point[0] for point in points), max)
     return Result(
         best=solutions[0].value,
         objective=solutions[0].objective,
@@ -61,13 +66,13 @@ def make_result(
         seed=seed,
         history=[
             Improvement(evaluations, objective_of(space, cost), penalty)
-            for evaluations, cost, penalty in scorer.trace.points()
+            for evaluations, (_, cost, penalty) in zip(counts, points, strict=True)
             if math.isfinite(cost)
         ],
         operators=dict(scorer.accepted),
         structure=list(scorer.structure),
-        objective_name=space.root.objective.name if space.root.objective else None,
-        outline=outline_of(space),
+        _objective_name=space.root.objective.name if space.root.objective else None,
+        _outline=outline_of(space),
     )
 
 

@@ -16,10 +16,10 @@ from cooma.declare.errors import ModelError, OptionError, refuses_unknown_option
 from cooma.declare.limits import short
 from cooma.declare.marks import Marked, Role, marked_methods
 from cooma.results.result import Result
-from cooma.run import options, strategies
+from cooma.run import strategies
 from cooma.run.assembly import assemble
 from cooma.run.handover import Handover, Question
-from cooma.run.loop import Plan
+from cooma.run.plan import plan_of
 from cooma.space.compiling import compile_problem
 from cooma.space.measuring import Local
 from cooma.space.reading import ROW_KINDS, NotFiniteError, Reading, Rows, failed, objective_value
@@ -68,17 +68,19 @@ class Search(Generic[T]):
         ]
         self._space = space = compile_problem(problem, told)
         self._mark = ROW_KINDS * [r.function for r in space.root.constraints].index(_nothing)
-        plan = Plan(
-            settings=settings,
-            seed=options.chosen_seed(seed),
-            starts=options.starts_of(start, space.root.top),
-            solutions=options.whole("solutions", solutions, 1),
-            patience=None if patience is None else options.whole("patience", patience, 1),
-            budget=options.budget_of(
-                space.root, began, target, max_evaluations, max_iterations, None
-            ),
+        plan = plan_of(
+            space.root,
+            settings,
+            began,
+            seed=seed,
+            start=start,
+            solutions=solutions,
+            target=target,
+            max_evaluations=max_evaluations,
+            max_iterations=max_iterations,
+            patience=patience,
             cache=cache,
-            began=began,
+            by_hand=True,
         )
         self._local = Local(space)
         self._lock = threading.RLock()
@@ -86,16 +88,7 @@ class Search(Generic[T]):
         kept = ExitStack()
         self._handover = handover = Handover(space, self._local, kept)
         with ExitStack() as exits:
-            self._loop = assemble(
-                plan,
-                space,
-                self._local,
-                handover,
-                exits,
-                checkpoint=checkpoint,
-                seed_was_given=seed is not None,
-                by_hand=True,
-            )
+            self._loop = assemble(plan, space, self._local, handover, checkpoint, exits)
             kept.push(exits.pop_all())
         # The thread holds no reference to this object, so dropping it ends the thread.
         self._end = weakref.finalize(self, handover.close)

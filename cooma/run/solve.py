@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import BaseModel
 
-from cooma.declare.errors import OptionError, refuses_unknown_options
+from cooma.declare.errors import refuses_unknown_options
 from cooma.results.result import Result
 from cooma.run import options, strategies
 from cooma.run.assembly import assemble
-from cooma.run.loop import Plan
 from cooma.run.options import Order
 from cooma.run.outcome import warn_about
+from cooma.run.plan import plan_of
 from cooma.run.progress import Progress
 from cooma.space.compiling import compile_problem
 from cooma.space.measuring import Local
@@ -85,27 +85,26 @@ def solve(
         CheckpointError: The journal was refused, or could not be written.
     """
     began = time.monotonic()
-    if callback is not None and not callable(callback):
-        raise OptionError(f"callback must be a function of the progress, not {callback!r}.")
     settings = strategies.settings_of(strategy)
     order = Order(
         problem, options.given_rules(minimize, maximize, constraints), options.caught(catch)
     )
     space = compile_problem(problem, order.rules)
-    plan = Plan(
-        settings=settings,
-        seed=options.chosen_seed(seed),
-        starts=options.starts_of(start, space.root.top),
-        solutions=options.whole("solutions", solutions, 1),
-        patience=None if patience is None else options.whole("patience", patience, 1),
-        budget=options.budget_of(
-            space.root, began, target, max_evaluations, max_iterations, max_time
-        ),
+    plan = plan_of(
+        space.root,
+        settings,
+        began,
+        seed=seed,
+        start=start,
+        solutions=solutions,
+        target=target,
+        max_evaluations=max_evaluations,
+        max_iterations=max_iterations,
+        patience=patience,
         cache=cache,
-        began=began,
+        max_time=max_time,
         progress=progress,
         callback=callback,
-        checks_batches=True,
     )
     local = Local(space, order.catch)
     with ExitStack() as exits:
@@ -114,9 +113,7 @@ def solve(
             from cooma.run.workers.hiring import hire
 
             meter = hire(workers, timeout, order, space, meter, exits)
-        loop = assemble(
-            plan, space, local, meter, exits, checkpoint=checkpoint, seed_was_given=seed is not None
-        )
+        loop = assemble(plan, space, local, meter, checkpoint, exits)
         result = loop.run()
     # Two frames lie between the user and here: this one and the check of the options.
     warn_about(result, loop.scorer, stacklevel=3)

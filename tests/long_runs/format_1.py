@@ -1,7 +1,8 @@
-"""The problem of the journal `format_1.db`, with a variable and a datum of every kind.
+"""The problems of the journals `format_1*.db`. `Works` has a variable and a datum of every kind.
 
-Neither file may ever change: users hold such journals. It was made with
-`solve(works(), checkpoint=..., strategy="cooma", seed=1, max_evaluations=40)`.
+None of these files may ever change: users hold such journals. They were made with the options
+below while numpy's generator was seeded otherwise, so no release can retrace their searches.
+`format_1.db` was interrupted after 40 evaluations, and `format_1_ended.db` ran to its limit.
 """
 
 from dataclasses import dataclass
@@ -105,7 +106,18 @@ class Works(Model):
         }
 
 
+class Wells(Model):
+    x: float = var(ge=-3, le=4)
+
+    @cooma.minimize
+    def depth(self):
+        calls.append(self)
+        return min((self.x + 2) ** 2 + 0.2, (self.x - 0.5) ** 2, (self.x - 3) ** 2 + 0.1)
+
+
 calls = []
+WORKS_OPTIONS = {"strategy": "cooma", "max_evaluations": 70}
+WELLS_OPTIONS = {"solutions": 3, "max_evaluations": 500}
 
 
 def works():

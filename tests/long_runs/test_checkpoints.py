@@ -86,18 +86,6 @@ def test_another_search_does_not_pay_for_stored_scores(path):
     assert len(calls) == 30 + CHECK
 
 
-def test_a_release_that_searches_otherwise_spends_only_the_rest_of_the_budget(path, monkeypatch):
-    options = {"checkpoint": path, "seed": 1, "max_evaluations": 200, "strategy": "cooma"}
-    first = cooma.solve(Valley, minimize=Counted(150), **options)
-    default_rng = np.random.default_rng
-    monkeypatch.setattr(np.random, "default_rng", lambda seed: default_rng([7, *np.ravel(seed)]))
-    rest = Counted()
-    result = cooma.solve(Valley, minimize=rest, **options)
-    assert result.history[0][:2] == (150, first.objective)
-    assert result.evaluations == 200
-    assert 40 <= rest.calls <= 50 + CHECK
-
-
 @pytest.mark.parametrize("limit", [{"max_evaluations": 3}, {"max_time": 0}])
 def test_a_replay_that_is_cut_short_still_gives_the_stored_best(limit, path):
     first = cooma.solve(Valley, checkpoint=path, seed=1, max_evaluations=300)

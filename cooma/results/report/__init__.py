@@ -30,7 +30,7 @@ def page(result: "Result[Any]") -> str:
             constraints=sections.constraint_rows(result.constraints, _PAGE_ROWS),
             comparison=sections.comparison(result.solutions),
             charts=charts.convergence(result),
-            diagram=diagram(result.outline),
+            diagram=diagram(result._outline),
             operators=sections.operator_shares(result.operators),
         )
     )

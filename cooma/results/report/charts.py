@@ -42,13 +42,13 @@ def convergence(result: "Result[Any]") -> list[Chart]:
     feasible = [(step.evaluations, step.objective) for step in history if not step.violation]
     broken = [step for step in history if step.violation]
     charts = []
-    if result.objective_name is not None:
+    if result._objective_name is not None:
         if feasible:
             note = f"The last gain came at evaluation {late:,} of {end:,}."
         else:
             note = "The objective of the least violating solution; none was feasible."
         points = feasible or [(step.evaluations, step.objective) for step in broken]
-        charts.append(_chart(f"Best {result.objective_name}", points, end, x, "objective", note))
+        charts.append(_chart(f"Best {result._objective_name}", points, end, x, "objective", note))
     if broken:
         points = [(step.evaluations, step.violation) for step in broken]
         until = feasible[0][0] if feasible else end

@@ -6,7 +6,7 @@ change in how they are encoded.
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ import numpy as np
 from cooma.declare.limits import LimitsError
 from cooma.run.plain import PLAIN, from_plain, to_plain
 from cooma.space.candidates import Batch, Links, Member, Picks
+from cooma.space.domains import Domain
 from cooma.space.genes import Floats
 from cooma.space.layout import Layout
 from cooma.space.reading import ROW_KINDS, Reading, Row, failed
@@ -177,10 +178,14 @@ def _the_member(member: Member, _: object) -> Member:
 
 
 def _options(slot: Any) -> list[Any]:
-    """The choices of a variable, or of its elements."""
+    """The choices of a variable, or those of all its elements: a tuple's may differ in type."""
+    domains = {id(domain): domain for domain in _domains(slot)}.values()
+    return list({id(o): o for domain in domains for o in domain.options or ()}.values())
+
+
+def _domains(slot: Any) -> Iterator[Domain]:
     if hasattr(slot, "domain"):
-        return slot.domain.options or []
-    inner = getattr(slot, "inner", None) or getattr(slot, "elements", None)
-    if not inner:
-        return []
-    return _options(inner[0] if isinstance(inner, list | tuple) else inner)
+        yield slot.domain
+    inner = getattr(slot, "inner", None) or getattr(slot, "elements", ())
+    for element in inner if isinstance(inner, list | tuple) else [inner]:
+        yield from _domains(element)

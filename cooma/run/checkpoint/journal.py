@@ -52,7 +52,11 @@ class ScoreRow(NamedTuple):
 
 
 class Journal:
-    """An open journal, locked against other runs. Nothing is written to it until `save`."""
+    """An open journal, locked against other runs. Nothing is written to it until `save`.
+
+    Attributes:
+        standing: JSON that says where the latest search stands. `save` writes it too.
+    """
 
     def __init__(self, path: Path, problem: Mapping[str, str]) -> None:
         """Open or make the journal of a problem, which is described part by part.
@@ -85,6 +89,11 @@ class Journal:
         ((rows, roots),) = self._rows(query, search)
         return rows, int(roots)
 
+    def last_turn(self, search: int) -> tuple[int, str] | None:
+        """The turn and key of the last score that one search paid for."""
+        query = "SELECT turn, key FROM scores WHERE search = ? ORDER BY id DESC LIMIT 1"
+        return next(iter(self._rows(query, search)), None)
+
     def best(self, count: int, sign: float) -> list[ScoreRow]:
         """The best roots that could be scored, feasible ones first."""
         return self._roots("violation, objective * ?, id", sign, count)
@@ -115,7 +124,7 @@ class Journal:
         self._scores.append(ScoreRow(self._last_id, *columns))  # type: ignore[arg-type]
 
     def save(self) -> None:
-        if not (self._searches or self._scores):
+        if not (self._searches or self._scores or self.standing != self._saved_standing):
             return
         # Rows have their ids already, so a save that Ctrl-C cut short can be done again.
         with self._explained("could not be written"), self._transaction() as db:
@@ -123,7 +132,9 @@ class Journal:
             db.executemany(
                 "INSERT OR IGNORE INTO scores VALUES (?,?,?,?,?,?,?,?,?,?)", self._scores
             )
-        self._searches, self._scores = [], []
+            if self.standing is not None:
+                db.execute("INSERT OR REPLACE INTO problem VALUES ('standing', ?)", [self.standing])
+        self._searches, self._scores, self._saved_standing = [], [], self.standing
 
     def close(self) -> None:
         # A run that ends well has saved already, and one that does not has its own error.
@@ -161,6 +172,9 @@ class Journal:
         db.execute("COMMIT")
         self._last_id = db.execute("SELECT ifnull(max(id), 0) FROM scores").fetchone()[0]
         self.was_empty = not self._last_id
+        stood = db.execute("SELECT value FROM problem WHERE part = 'standing'").fetchone()
+        self.standing: str | None = stood[0] if stood else None
+        self._saved_standing: str | None = self.standing
         # The index is temporary because keys are random: in the file, each save would rewrite
         # pages all over it.
         db.execute(
