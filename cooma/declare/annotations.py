@@ -1,11 +1,14 @@
 """Type annotations, taken apart."""
 
+import inspect
+import sys
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 
 from annotated_types import GroupedMetadata
-from pydantic import BaseModel
+from pydantic import AwareDatetime, BaseModel, NaiveDatetime
 from pydantic.fields import FieldInfo
 
 
@@ -50,6 +53,8 @@ def unwrap(annotation: Any, metadata: Iterable[Any] = ()) -> Unwrapped:
             pending.insert(0, current.__value__)
         elif hasattr(current, "__supertype__"):
             pending.insert(0, current.__supertype__)
+        elif current is AwareDatetime or current is NaiveDatetime:
+            members.append(datetime)
         else:
             members.append(current)
     real = tuple(member for member in members if member not in (None, types.NoneType))
@@ -60,6 +65,15 @@ def is_subclass(annotation: Any, base: type | tuple[type, ...]) -> bool:
     """`issubclass` for things that may not be classes."""
     plain_class = isinstance(annotation, type) and get_origin(annotation) is None
     return plain_class and issubclass(annotation, base)
+
+
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """The signature of a user's function, whose annotations may name what is not defined yet."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
 
 
 def _flattened(metadata: Iterable[Any]) -> Iterator[Any]:

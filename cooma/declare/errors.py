@@ -38,6 +38,8 @@ class EvaluationError(CoomaError):
         candidate: The object that was being scored.
     """
 
+    candidate: Any
+
     def __init__(self, message: str, candidate: Any = None) -> None:
         super().__init__(message)
         self.candidate = candidate

@@ -3,13 +3,14 @@
 import math
 import operator
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 BOUNDS = {"ge": operator.ge, "gt": operator.gt, "le": operator.le, "lt": operator.lt}
 _PER_ELEMENT = (*BOUNDS, "multiple_of")
@@ -174,11 +175,12 @@ def equals(a: Any, b: Any) -> bool:
 
 
 def without_repeats(values: Iterable[Any]) -> list[Any]:
-    """The values in order, each once. Those that cannot be hashed count by identity."""
+    """The values in order, each once. Objects and what cannot be hashed count by identity."""
     kept: dict[Any, Any] = {}
     for value in values:
+        is_object = isinstance(value, BaseModel) or is_dataclass(value)
         try:
-            kept.setdefault((isinstance(value, bool), value), value)
+            kept.setdefault(id(value) if is_object else (isinstance(value, bool), value), value)
         except TypeError:
             kept.setdefault(id(value), value)
     return list(kept.values())

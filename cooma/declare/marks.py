@@ -1,10 +1,10 @@
 """The decorators that mark objectives and constraints, and the way to find them again."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypeVar
 
+from cooma.declare.annotations import signature_of
 from cooma.declare.errors import ModelError
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -49,7 +49,7 @@ def _mark(method: F, role: Role) -> F:
     if getattr(method, _ROLE, role) != role:
         raise ModelError(f"{name} has two marks. Keep one, or write two methods.")
     try:
-        inspect.signature(method).bind(None)
+        signature_of(method).bind(None)
     except TypeError:
         raise ModelError(
             f"{name}: the solver calls a @cooma.{role} method with self alone. "

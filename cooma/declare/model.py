@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import reprlib
 import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -19,6 +18,16 @@ class _OpenReads(threading.local):
     count = 0
 
 
+class _Showing(threading.local):
+    """The objects that a `repr` is inside of, and those that it has found to lead back."""
+
+    def __init__(self) -> None:
+        self.trail: list[int] = []
+        self.cyclic: set[int] = set()
+
+
+_DEEPEST_REPR = 30
+_showing = _Showing()
 _serials = itertools.count(1)
 open_reads = _OpenReads()
 """Counts reads of open variables, even those whose error was swallowed."""
@@ -58,12 +67,14 @@ class Model(BaseModel):
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        for validator in cls.__pydantic_decorators__.model_validators.values():
+        decorators = cls.__pydantic_decorators__
+        validators: list[Any] = [
+            *decorators.model_validators.values(),
+            *decorators.field_validators.values(),
+        ]
+        for validator in validators:
             if validator.info.mode == "after" and unwrapped(validator.func) is validator.func:
                 validator.func = _waiting(validator.func)
-        for check in cls.__pydantic_decorators__.field_validators.values():
-            if check.info.mode == "after" and unwrapped(check.func) is check.func:
-                check.func = _waiting_for_field(check.func)
         return handler(source)
 
     if not TYPE_CHECKING:
@@ -90,9 +101,19 @@ class Model(BaseModel):
                 except OpenVariableError:
                     yield name, OPEN
 
-    @reprlib.recursive_repr()
-    def __repr__(self) -> str:
-        return super().__repr__()
+    def __repr_str__(self, join_str: str) -> str:
+        # Back-references would otherwise be followed along every way round their cycles.
+        trail, cyclic = _showing.trail, _showing.cyclic
+        if id(self) in trail or id(self) in cyclic or len(trail) >= _DEEPEST_REPR:
+            cyclic.update(trail)
+            return "..."
+        trail.append(id(self))
+        try:
+            return super().__repr_str__(join_str)  # type: ignore[misc]
+        finally:
+            trail.pop()
+            if not trail:
+                cyclic.clear()
 
 
 def neighbours(cls: type) -> dict[str, type]:
@@ -117,34 +138,16 @@ def unwrapped(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _waiting(validator: Callable[..., Any]) -> Callable[..., Any]:
-    @functools.wraps(validator)
-    def waiting(self: Any, *info: Any) -> Any:
-        try:
-            return validator(self, *info)
-        except OpenVariableError:
-            return self
-
-    waiting.__cooma_wraps__ = waiting, validator  # type: ignore[attr-defined]
-    return waiting
-
-
-def waited_fields(validator: Callable[..., Any]) -> set[str]:
-    """The given fields whose validator met an open variable, and so has yet to pass."""
-    return getattr(validator, "__cooma_waited__", set())
-
-
-def _waiting_for_field(validator: Callable[..., Any]) -> Callable[..., Any]:
-    waited: set[str] = set()
+    """Let an object or a field's value pass for now, if its validator meets an open variable."""
 
     @functools.wraps(validator)
     def waiting(value: Any, *info: Any) -> Any:
         try:
             return validator(value, *info)
         except OpenVariableError:
-            waited.update(about.field_name for about in info)
             return value
 
-    waiting.__dict__.update(__cooma_wraps__=(waiting, validator), __cooma_waited__=waited)
+    waiting.__cooma_wraps__ = waiting, validator  # type: ignore[attr-defined]
     return waiting
 
 

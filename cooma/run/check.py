@@ -1,7 +1,8 @@
 """`check`: scoring a complete object without a search."""
 
+import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -9,6 +10,7 @@ from pydantic import BaseModel
 
 from cooma.declare.errors import ModelError, refuses_unknown_options
 from cooma.declare.limits import short
+from cooma.declare.model import Model
 from cooma.declare.variable import variables_of
 from cooma.results.rows import ConstraintRow, brief, refusal, rows_of
 from cooma.results.summary import printable
@@ -17,7 +19,9 @@ from cooma.run.solve import Rule
 from cooma.space.objects import Place
 from cooma.space.ownership import owned, pinned_faults, rules_of
 from cooma.space.reading import Rows, objective_value
+from cooma.space.rehearsal import Rehearsal
 from cooma.space.resolving import Resolver, field_error
+from cooma.space.validating import Due, RejectedError, Validation
 
 T = TypeVar("T", bound=BaseModel)
 
@@ -56,7 +60,7 @@ def check(
 ) -> Check:
     """Score a complete instance, with the same functions that `solve` would be given.
 
-    A value that a setting of its variable does not allow counts as a broken constraint.
+    A value that a setting of its variable or a validator does not allow is a broken constraint.
 
     Raises:
         ModelError: A variable is still open, or the model is faulty.
@@ -70,6 +74,7 @@ def check(
         for place in places
         for name, fault in pinned_faults(place, resolver)
     ]
+    found += () if found else _refusals(places)
     objective, _, rules = rules_of(places, given_rules(minimize, maximize, constraints))
     for rule in rules:
         rows = Rows()
@@ -88,6 +93,24 @@ def check(
         return Check(math.nan, [*found, refusal("", objective.name, str(error))])
     except ModelError as error:
         raise ModelError(f"{objective.title}: {error}") from None
+
+
+def _refusals(places: list[Place]) -> Iterator[ConstraintRow]:
+    """What validators say of values that were assigned, or set by `model_copy`."""
+    by_id = {id(place.value): place for place in places}
+    opened, complete = Rehearsal(by_id, opened=True), Rehearsal(by_id)
+    validation_of = functools.cache(Validation)
+    for place in places:
+        cls = type(place.value)
+        if issubclass(cls, Model):
+            due = Due.of(place.value, tuple(variables_of(cls)), opened)
+            try:
+                if any(due):
+                    validation = validation_of(cls, due)
+                    validation.check_fields(complete.stand_in(place.value), always=True)
+                    validation.check_model(complete.stand_in(place.value))
+            except RejectedError as error:
+                yield refusal(place.path, error.name, error.reason)
 
 
 def _solution_places(instance: BaseModel, resolver: Resolver) -> list[Place]:

@@ -1,7 +1,7 @@
 """Compiling a problem: from the user's objects to layouts and subpools."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, get_args
 
 from pydantic import BaseModel
@@ -18,12 +18,13 @@ from cooma.space.layout import Layout, Node, OpenField
 from cooma.space.objects import Place, Survey, field_values, joined, rebinder, survey
 from cooma.space.ownership import owned, pinned_faults, rules_of
 from cooma.space.reading import Rows
+from cooma.space.rehearsal import Rehearsal
 from cooma.space.resolving import Resolver, field_error
 from cooma.space.skeleton import open_instance
 from cooma.space.slots import Slot, Subpool
 from cooma.space.slotting import Slotter
 from cooma.space.space import Association, Space
-from cooma.space.validating import Validation
+from cooma.space.validating import Due, Validation
 
 _UNTUNED = Attribute()
 
@@ -54,6 +55,7 @@ class _Work:
     scope: _Scope
     found: Survey
     copied: set[int]
+    rehearsal: Rehearsal
     slotter: Slotter = field(init=False)
     borrows: bool = False
 
@@ -65,7 +67,7 @@ class _Compiler:
         self.associations: dict[Association, None] = {}
         self._resolver = Resolver(root)
         self._templates: dict[Any, Layout] = {}
-        self._validations: dict[tuple[type, tuple[str, ...]], Validation] = {}
+        self._validations: dict[tuple[type, Due], Validation] = {}
 
     def layout(self, top: BaseModel, scope: _Scope, given: Sequence[Marked] = ()) -> Layout:
         found = owned(top, scope.owner, scope.seen, self._resolver)
@@ -74,7 +76,7 @@ class _Compiler:
         ]
         borrowed = [key for key in found.holders if key in scope.copied]
         copied = found.reaching([id(top), *opened, *borrowed]) | scope.copied
-        work = _Work(scope, found, copied, borrows=bool(borrowed))
+        work = _Work(scope, found, copied, Rehearsal(found.places), borrows=bool(borrowed))
         work.slotter = Slotter(copied, lambda options: self._vetted(options, work))
         for holder, name, held in sorted(found.edges, key=repr):
             if not holder.model_fields[name].exclude:
@@ -104,21 +106,23 @@ class _Compiler:
             try:
                 slot = self._slot(place, name, limits, work)
             except (LimitsError, TypeError) as error:
-                raise field_error(place, name, error) from None
+                raise field_error(place, name, error) from error.__cause__
             columns = range(first, len(work.slotter.columns.genes))
             fields.append(OpenField(place, name, slot, limits, columns))
         given = field_values(instance)
         rebinders = [(name, rebinder(value, work.copied)) for name, value in given.items()]
-        if (cls, names) not in self._validations:
-            self._validations[cls, names] = Validation(instance, names)
+        private = private_state(instance, work.copied, work.rehearsal)
+        due = Due.of(instance, names, work.rehearsal)
+        if (cls, due) not in self._validations:
+            self._validations[cls, due] = Validation(cls, due)
         return Node(
             place,
             {name: given.get(name) for name in cls.model_fields},
             {*instance.model_fields_set, *names},
             fields,
             [(name, rebind) for name, rebind in rebinders if rebind],
-            private_state(instance, work.copied),
-            self._validations[cls, names],
+            private,
+            self._validations[cls, due],
         )
 
     def _slot(self, place: Place, name: str, limits: Limits, work: _Work) -> Slot:
@@ -138,6 +142,7 @@ class _Compiler:
                 "only a Model, a union of them or a flat list of them can be designed from "
                 "templates. Change the annotation, or list the choices with `among`"
             )
+        limits = _pooled_limits(annotation, element, limits)
         top = next(iter(work.found.places.values())).value
         scope = _Scope(
             place,
@@ -181,7 +186,10 @@ class _Compiler:
         try:
             top = open_instance(template)
         except ModelError as error:
-            raise LimitsError(f"its template cannot be made. {error} Use templates=...") from None
+            raise LimitsError(
+                f"to choose among objects that you have, write among=...; to have new ones "
+                f"designed, give templates=[...] that can be made. {error}"
+            ) from None
         layout = self.layout(top, scope)
         # A template that looked a name up on its owner means something else under another owner.
         is_local = self._resolver.owners_consulted > consulted
@@ -215,16 +223,44 @@ class _Compiler:
                     f"the choice {short(option)} has open variables, but the problem does not own "
                     f"it. Hold it in a parameter, or use templates=... to have it designed"
                 )
-            rows = Rows()
-            for place in places.values():
-                for marked in marked_methods(type(place.value)):
-                    if marked.role == "constraint":
-                        rows.add(marked.function(place.value), 0)
-            if all(gap <= 0 for gap in rows.gaps):
+            if all(map(_keeps_its_constraints, places.values())):
                 kept.append(option)
         if options and not kept:
             raise LimitsError("every choice breaks its own constraints. Add one that keeps them")
         return kept
+
+
+def _keeps_its_constraints(place: Place) -> bool:
+    rows = Rows()
+    for marked in marked_methods(type(place.value)):
+        if marked.role == "constraint":
+            try:
+                rows.add(marked.function(place.value), 0)
+            except ArithmeticError:
+                return False
+            except Exception as error:
+                raise LimitsError(
+                    f"{marked.name} fails on the choice {short(place.value)}: "
+                    f"{type(error).__name__}: {error}"
+                ) from error
+    return all(gap <= 0 for gap in rows.gaps)
+
+
+def _pooled_limits(annotation: Unwrapped, element: Unwrapped, limits: Limits) -> Limits:
+    """The limits of a pooled field, whose places must all take the same kinds of member."""
+    if element is not annotation and element.optional:
+        raise LimitsError(
+            "a list of designed objects cannot hold None. Drop it from the annotation, and give "
+            "min_length and max_length so that the list may be shorter"
+        )
+    kinds = get_args(annotation.sole) if annotation.origin is tuple else ()
+    if not kinds or ... in kinds:
+        return limits
+    if any(kind != kinds[0] for kind in kinds):
+        raise LimitsError(
+            "a tuple of designed objects needs one type. Give each a field of its own"
+        )
+    return replace(limits, size=len(kinds))
 
 
 def _element(annotation: Unwrapped) -> Unwrapped:
@@ -236,10 +272,12 @@ def _element(annotation: Unwrapped) -> Unwrapped:
 def _signature(value: Any, *, top: bool = True) -> Any:
     """Equal for templates of one class that hold the same data."""
     if top:
-        parts = field_values(value).items()
+        parts = (field_values(value) | (value.__pydantic_private__ or {})).items()
         return type(value), tuple((name, _signature(part, top=False)) for name, part in parts)
     if isinstance(value, list | tuple):
         return tuple(_signature(item, top=False) for item in value)
+    if isinstance(value, dict | set) and not value:
+        return type(value)
     if isinstance(value, BaseModel) or not isinstance(value, Hashable):
         return id(value)
     return type(value), value

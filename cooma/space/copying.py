@@ -3,22 +3,19 @@
 import copy
 import inspect
 from collections.abc import Callable, Collection
-from datetime import date, timedelta
-from enum import Enum
-from numbers import Number
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 from pydantic_core import PydanticUndefined
 
-from cooma.declare.model import open_reads, unwrapped
-from cooma.space.objects import CONTAINERS, field_values
+from cooma.declare.limits import equals
+from cooma.declare.model import unwrapped
+from cooma.space.objects import CONTAINERS
+from cooma.space.rehearsal import SCALARS, Rehearsal, looks_unseen
 
 _set = object.__setattr__
 _MUTABLE = (list, dict, set)
-_BYPASSES = {"__dict__", "vars", "dict", "model_dump", "model_dump_json", "model_fields_set"}
-"""Ways to look at a variable that leave no trace when it is open."""
 
 
 def blank(cls: type[BaseModel], values: dict[str, Any]) -> BaseModel:
@@ -31,7 +28,9 @@ def blank(cls: type[BaseModel], values: dict[str, Any]) -> BaseModel:
     return instance
 
 
-def private_state(original: BaseModel, copied: Collection[int]) -> Callable[[Any], None] | None:
+def private_state(
+    original: BaseModel, copied: Collection[int], rehearsal: Rehearsal
+) -> Callable[[Any], None] | None:
     """A function that gives a copy its private attributes; None if there is nothing to do.
 
     `model_post_init` runs again on each copy, unless what it did for the original cannot depend
@@ -40,11 +39,14 @@ def private_state(original: BaseModel, copied: Collection[int]) -> Callable[[Any
     cls = type(original)
     hooks = _own_hooks(cls)
     private = original.__pydantic_private__
-    if hooks and (private is None or _depends_on_variables(original, hooks, copied)):
+    if (
+        hooks
+        and (attached := _attached_if_repeated(original, hooks, copied, rehearsal)) is not None
+    ):
         post_init = unwrapped(cls.model_post_init)
 
         def initialise(instance: Any) -> None:
-            _set(instance, "__pydantic_private__", _before_post_init(original))
+            _set(instance, "__pydantic_private__", _defaults(cls) | _own_containers(attached))
             post_init(instance, None)
 
         return initialise
@@ -91,45 +93,66 @@ def _defaults(cls: type[BaseModel]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not PydanticUndefined}
 
 
-def _before_post_init(original: BaseModel) -> dict[str, Any]:
-    """The defaults, and what the user attached by hand, such as a connection."""
-    defaults = _defaults(type(original))
+def _own_containers(values: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: copy.copy(value) if isinstance(value, _MUTABLE) else value
+        for name, value in values.items()
+    }
+
+
+def _attached_if_repeated(
+    original: BaseModel,
+    hooks: list[Callable[..., Any]],
+    copied: Collection[int],
+    rehearsal: Rehearsal,
+) -> dict[str, Any] | None:
+    """The private values that `model_post_init` did not make; None if it need not run again."""
+    cls, private = type(original), original.__pydantic_private__ or {}
+    defaults = _defaults(cls)
+    # Such as a connection, which the user attached by hand.
     attached = {
         name: value
-        for name, value in (original.__pydantic_private__ or {}).items()
-        if name not in defaults or (defaults[name] is None and not _is_data(value, ()))
+        for name, value in private.items()
+        if name not in defaults or (defaults[name] is None and not _is_data(value, lambda _: False))
     }
-    return defaults | attached
+    if any(map(looks_unseen, hooks)):
+        return attached
+    stand_in = rehearsal.stand_in(original)
+    before = defaults | _own_containers(attached)
+    _set(stand_in, "__pydantic_private__", _own_containers(before))
+    post_init = unwrapped(cls.model_post_init)
+    trial = rehearsal.attempt(original, lambda one: post_init(one, None), "model_post_init")
+    made = {
+        name: value
+        for name, value in (stand_in.__pydantic_private__ or {}).items()
+        if name not in before or not _is_untouched(before[name], value)
+    }
+    holds_data = original.__pydantic_private__ is not None and _is_data(
+        made, lambda held: rehearsal.original_id(held) in copied
+    )
+    if trial.is_done or (holds_data and not trial.needs_variables):
+        return None
+    set_by_hand = {
+        name: private[name]
+        for name, default in defaults.items()
+        if name in private and name not in made and isinstance(default, (*SCALARS, *_MUTABLE))
+        if not equals(default, private[name])
+    }
+    return set_by_hand | attached
 
 
-def _depends_on_variables(
-    original: BaseModel, hooks: list[Callable[..., Any]], copied: Collection[int]
-) -> bool:
-    if any(_BYPASSES & set(hook.__code__.co_names) for hook in hooks):
-        return True
-    trial = blank(type(original), field_values(original))
-    before = _before_post_init(original)
-    _set(trial, "__pydantic_private__", dict(before))
-    reads = open_reads.count
-    try:
-        unwrapped(type(original).model_post_init)(trial, None)
-    except Exception:
-        return True
-    made = [
-        v for name, v in (trial.__pydantic_private__ or {}).items() if before.get(name) is not v
-    ]
-    containers = [value for value in before.values() if isinstance(value, CONTAINERS)]
-    return open_reads.count != reads or not _is_data([made, containers], {*copied, id(trial)})
+def _is_untouched(before: Any, after: Any) -> bool:
+    return before is after or (isinstance(before, _MUTABLE) and equals(before, after))
 
 
-def _is_data(value: Any, copied: Collection[int]) -> bool:
+def _is_data(value: Any, is_copied: Callable[[Any], bool]) -> bool:
     """Whether a value surely holds no reference to an object that candidates copy."""
     if isinstance(value, dict):
-        return _is_data(list(value.items()), copied)
+        return _is_data(list(value.items()), is_copied)
     if isinstance(value, CONTAINERS):
-        return all(_is_data(item, copied) for item in value)
+        return all(_is_data(item, is_copied) for item in value)
     if isinstance(value, np.ndarray):
         return value.dtype != object
     if isinstance(value, BaseModel):
-        return id(value) not in copied
-    return value is None or isinstance(value, Number | str | bytes | date | timedelta | Enum)
+        return not is_copied(value)
+    return isinstance(value, SCALARS)

@@ -26,6 +26,7 @@ from cooma.space.genes import Gene, Kind
 
 NUMBERS = (float, int, Decimal)
 TIMES = (datetime, date, timedelta)
+_WHOLES = (set, frozenset, dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,13 @@ def domain_of(annotation: Unwrapped, limits: Limits) -> Domain:
     """The domain of a value that is not a list, an array or a pooled object."""
     limits = limits.tightened(annotation.metadata)
     kind = annotation.sole
+    if annotation.origin in _WHOLES and not (
+        limits.among and all(isinstance(one, annotation.origin | None) for one in limits.among)
+    ):
+        raise LimitsError(
+            f"a {annotation.origin.__name__} cannot be filled in element by element. Declare a "
+            f"list, with distinct=True for a set; or list whole values in among=[...]"
+        )
     if is_choice(annotation, limits):
         return _choice(_options(annotation, limits))
     if kind in NUMBERS:

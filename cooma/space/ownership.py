@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from cooma.declare.errors import ModelError
 from cooma.declare.limits import LimitsError
 from cooma.declare.marks import Marked, marked_methods
-from cooma.declare.variable import annotation_of, holds_list
+from cooma.declare.variable import OPEN, annotation_of, holds_list
 from cooma.space.layout import Rule
 from cooma.space.objects import Place, Survey, survey
 from cooma.space.resolving import Resolver, field_error
@@ -35,6 +35,10 @@ def pinned_faults(place: Place, resolver: Resolver) -> Iterable[tuple[str, str]]
     """Each given variable of an object that its settings do not allow, with the reason."""
     cls, values = type(place.value), place.value.__dict__
     for name, variable in resolver.variables(cls).items():
+        if values.get(name) is OPEN:
+            raise field_error(
+                place, name, f"it is left open, so {cls.__name__} must be a cooma.Model"
+            )
         if name in values and variable.settings:
             try:
                 limits = resolver.limits(place, name)

@@ -1,11 +1,11 @@
 """Giving values to the settings that depend on the data."""
 
-import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from pydantic import BaseModel, PydanticUndefinedAnnotation
 
+from cooma.declare.annotations import signature_of
 from cooma.declare.errors import ModelError, OpenVariableError, suggestion
 from cooma.declare.limits import Limits, LimitsError, short
 from cooma.declare.model import Model, neighbours
@@ -84,7 +84,7 @@ class Resolver:
     def _call(self, place: Place, function: Callable[..., Any]) -> Any:
         if function not in self._arity:
             try:
-                inspect.signature(function).bind(None)
+                signature_of(function).bind(None)
                 self._arity[function] = 1
             except TypeError:
                 self._arity[function] = 2

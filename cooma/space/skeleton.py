@@ -1,5 +1,6 @@
 """Making the open instance of a class that was given in place of an object."""
 
+import inspect
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -9,7 +10,7 @@ from cooma.declare.limits import short
 from cooma.declare.model import Model
 from cooma.declare.variable import annotation_of, implied_variables
 from cooma.space.copying import blank
-from cooma.space.objects import field_values
+from cooma.space.objects import field_values, held_objects, rebound
 from cooma.space.resolving import complete
 
 
@@ -34,6 +35,8 @@ def _of_class(cls: type[BaseModel], enclosing: tuple[type, ...]) -> BaseModel:
     complete(cls, enclosing)
     if not issubclass(cls, Model):
         return _plain(cls, None, enclosing)
+    if inspect.isabstract(cls):
+        raise ModelError(f"{cls.__name__} is abstract. Name one of its subclasses in its place.")
     if required := [name for name, info in cls.model_fields.items() if info.is_required()]:
         arguments = ", ".join(f"{name}=..." for name in required)
         raise ModelError(
@@ -61,9 +64,14 @@ def _plain(cls: type[BaseModel], given: BaseModel | None, enclosing: tuple[type,
         elif not info.is_required():
             if given is None:
                 values[name] = info.get_default(call_default_factory=True, validated_data=values)
-            default = values[name]
-            if nested and isinstance(default, BaseModel) and not isinstance(default, Model):
-                values[name] = _plain(type(default), default, (*enclosing, cls))
+            if not info.frozen and (
+                opened := {
+                    id(held): _plain(type(held), held, (*enclosing, cls))
+                    for held, _ in held_objects(values[name])
+                    if not isinstance(held, Model)
+                }
+            ):
+                values[name] = rebound(values[name], opened)
         elif nested and nested not in (*enclosing, cls):
             values[name] = _of_class(nested, (*enclosing, cls))
         else:

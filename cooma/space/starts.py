@@ -1,6 +1,7 @@
 """From complete objects back to candidates."""
 
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from cooma.declare.variable import annotation_of, holds_list, variables_of
 from cooma.space.candidates import Batch, Member, Picks
 from cooma.space.layout import Layout, OpenField
 from cooma.space.objects import field_values, held_objects, rebound
+from cooma.space.rehearsal import SCALARS
 from cooma.space.scorer import Scorer
 from cooma.space.slots import Link, Sink
 
@@ -20,7 +22,10 @@ def encode_start(start: Any, scorer: Scorer) -> Batch:
     """A start solution as a batch of one, with its pooled members scored."""
     root = scorer.space.root
     if not isinstance(start, type(root.top)):
-        raise ModelError(f"start must hold complete {root.name} objects, not {short(start)}.")
+        raise ModelError(
+            f"start must hold complete {root.name} objects, not {short(start)}. Give a result's "
+            f".best, or problem.model_copy(update={{...}}) with a value for each variable."
+        )
     try:
         return _encode(root, start, scorer, {})
     except LimitsError as error:
@@ -37,6 +42,13 @@ def _encode(layout: Layout, given: BaseModel, scorer: Scorer, outer: dict[int, A
         if holder is None or field.name not in holder.__dict__:
             raise LimitsError(f"{field.path} has no value. Give a complete object")
         _write(field, holder.__dict__[field.name], sink)
+        genes = sink.genes[field.columns]
+        if (genes < layout.genes.lower[field.columns]).any() or (
+            genes > layout.genes.upper[field.columns]
+        ).any():
+            raise LimitsError(
+                f"{field.path}: {short(holder.__dict__[field.name])} is out of bounds"
+            )
     # The hidden end of a distinct list may now repeat what was written before it.
     genes = sink.genes[None]
     if any(strand.distinct and strand.length is not None for strand in layout.genes.strands):
@@ -106,7 +118,8 @@ def _match(
                 raise LimitsError(
                     f"{type(own).__name__}.{name} is given as {short(value)}, not {short(theirs)}"
                 )
-            for mine, yours in zip(held, held_there, strict=False):
+            pairs = zip(held, held_there, strict=False) if strict else _paired(value, theirs)
+            for mine, yours in pairs:
                 if id(yours) in originals:
                     if strict and originals[id(yours)] is not mine:
                         raise LimitsError(f"{type(own).__name__}.{name} is another object")
@@ -114,3 +127,33 @@ def _match(
                     counterparts[id(mine)], originals[id(yours)] = yours, mine
                     pending.append((mine, yours))
     return counterparts
+
+
+def _paired(own: Any, other: Any) -> Iterable[tuple[BaseModel, BaseModel]]:
+    """The objects of two fields, side by side even if some were added, dropped or moved."""
+    mine, yours = list(held_objects(own)), list(held_objects(other))
+    tokens: list[Callable[[BaseModel, str], Hashable]] = [lambda held, _: id(held)]
+    if isinstance(own, dict):
+        tokens.append(lambda _, path: path)
+    tokens.append(lambda held, _: _parameters(held))
+    for token in tokens:
+        waiting: dict[Hashable, deque[BaseModel]] = defaultdict(deque)
+        for held, path in yours:
+            waiting[token(held, path)].append(held)
+        pairs = [
+            (held, alike.popleft()) for held, path in mine if (alike := waiting[token(held, path)])
+        ]
+        if len(pairs) == min(len(mine), len(yours)):
+            return pairs
+    # Some have changed. The very objects that are still there are at least taken for themselves.
+    kept = {id(held) for held, _ in mine} & {id(held) for held, _ in yours}
+    changed = ([held for held, _ in side if id(held) not in kept] for side in (mine, yours))
+    return [*((held, held) for held, _ in mine if id(held) in kept), *zip(*changed, strict=False)]
+
+
+def _parameters(instance: BaseModel) -> Hashable:
+    variables = variables_of(type(instance))
+    values = field_values(instance).items()
+    return type(instance), *(
+        value for name, value in values if name not in variables and isinstance(value, SCALARS)
+    )

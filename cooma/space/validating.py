@@ -1,17 +1,19 @@
 """Running pydantic's validators on a filled-in object, without touching its parameters."""
 
-import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from itertools import takewhile
 from types import SimpleNamespace
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, NamedTuple, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model, field_validator
 
-from cooma.declare.annotations import Unwrapped
+from cooma.declare.annotations import Unwrapped, signature_of
 from cooma.declare.array import Array
-from cooma.declare.model import unwrapped, waited_fields
-from cooma.declare.variable import Variable, annotation_of
-from cooma.space.objects import field_values
+from cooma.declare.errors import OpenVariableError
+from cooma.declare.model import unwrapped
+from cooma.declare.variable import OPEN, Variable, annotation_of
+from cooma.space.objects import field_values, held_objects
+from cooma.space.rehearsal import Rehearsal, looks_unseen
 
 _INFO = SimpleNamespace(context=None, config=None, mode="python", data=None, field_name=None)
 
@@ -26,6 +28,34 @@ class RejectedError(Exception):
         self.path = path
 
 
+class Due(NamedTuple):
+    """What is left to check once an object's variables are filled in."""
+
+    variables: tuple[str, ...]
+    of_fields: tuple[tuple[str, tuple[str, ...]], ...]
+    """Field validators by name, each with its fields."""
+    of_model: tuple[str, ...]
+
+    @classmethod
+    def of(cls, instance: BaseModel, variables: tuple[str, ...], rehearsal: Rehearsal) -> "Due":
+        decorators = type(instance).__pydantic_decorators__
+        of_fields = []
+        for name, validator in decorators.field_validators.items():
+            if fields := tuple(
+                field
+                for field in type(instance).model_fields
+                if {field, "*"} & set(validator.info.fields)
+                and (field in variables or _waits(validator, field, instance, rehearsal))
+            ):
+                of_fields.append((name, fields))
+        of_model = tuple(
+            name
+            for name, validator in decorators.model_validators.items()
+            if _runs_again(validator, instance, rehearsal)
+        )
+        return cls(variables, tuple(of_fields), of_model)
+
+
 class Validation:
     """The checks on one class's filled-in variables.
 
@@ -34,16 +64,13 @@ class Validation:
     so the variables are validated by a stand-in class that takes the parameters as they are.
     """
 
-    def __init__(self, sample: BaseModel, names: Collection[str]) -> None:
-        """Prepare for objects like `sample` whose variables `names` are filled in."""
-        self._cls = cls = type(sample)
-        self._names = list(names)
+    def __init__(self, cls: type[BaseModel], due: Due) -> None:
+        self._cls = cls
+        self._names = names = list(due.variables)
         self._stand_in: type[BaseModel] | None = None
         decorators = cls.__pydantic_decorators__
         self._field_validators = [
-            (validator, shared)
-            for validator in decorators.field_validators.values()
-            if (shared := _still_to_check(validator, names))
+            (decorators.field_validators[name], list(fields)) for name, fields in due.of_fields
         ]
         self._guarded = {name for _, shared in self._field_validators for name in shared} | {
             name
@@ -54,7 +81,7 @@ class Validation:
         self._model_validators = [
             (name, _caller(unwrapped(validator.func), validator.info.mode))
             for name, validator in decorators.model_validators.items()
-            if validator.info.mode == "after" or _takes_own_output(validator, sample)
+            if name in due.of_model
         ]
         self.needed = bool(self._guarded or self._model_validators)
         """Whether anything could refuse a value that is within its domain."""
@@ -105,10 +132,33 @@ class Validation:
         return self._stand_in
 
 
-def _still_to_check(validator: Any, names: Collection[str]) -> list[str]:
-    """The fields of a validator that are filled in, or that had to wait for those."""
-    filled = [name for name in names if {name, "*"} & set(validator.info.fields)]
-    return list(dict.fromkeys([*filled, *sorted(waited_fields(validator.func))]))
+def _waits(validator: Any, field: str, instance: BaseModel, rehearsal: Rehearsal) -> bool:
+    """Whether the validator of a given field meets an open variable, and so has yet to pass."""
+    function = unwrapped(validator.func)
+    if function is validator.func:
+        return False
+    takes_info = _required_arguments(function) > 1
+    if not (takes_info or any(held_objects(instance.__dict__.get(field)))):
+        return False
+    values = rehearsal.stand_in(instance).__dict__
+    earlier = takewhile(field.__ne__, type(instance).model_fields)
+    data = {name: values.get(name, OPEN) for name in earlier}
+    info = SimpleNamespace(**vars(_INFO) | {"data": data, "field_name": field})
+    try:
+        function(values[field], *[info] * takes_info)
+    except Exception as error:
+        return isinstance(error, OpenVariableError)
+    return False
+
+
+def _runs_again(validator: Any, instance: BaseModel, rehearsal: Rehearsal) -> bool:
+    function, mode = unwrapped(validator.func), validator.info.mode
+    if mode != "after":
+        return _takes_own_output(validator, rehearsal.stand_in(instance))
+    name = validator.cls_var_name
+    return looks_unseen(function) or not (
+        rehearsal.attempt(instance, _caller(function, mode), name).is_done
+    )
 
 
 def _limits_text(annotation: Unwrapped) -> bool:
@@ -132,12 +182,15 @@ def _metadata(part: Any) -> list[Any]:
     return metadata if isinstance(metadata, list) else []
 
 
-def _caller(function: Callable[..., Any], mode: str) -> Callable[[BaseModel], Any]:
-    required = sum(
+def _required_arguments(function: Callable[..., Any]) -> int:
+    return sum(
         parameter.default is parameter.empty and parameter.kind <= parameter.POSITIONAL_OR_KEYWORD
-        for parameter in inspect.signature(function).parameters.values()
+        for parameter in signature_of(function).parameters.values()
     )
-    info = (_INFO,) if required > 1 + (mode == "wrap") else ()
+
+
+def _caller(function: Callable[..., Any], mode: str) -> Callable[[BaseModel], Any]:
+    info = (_INFO,) if _required_arguments(function) > 1 + (mode == "wrap") else ()
     if mode == "after":
         return lambda instance: function(instance, *info)
     if mode == "before":

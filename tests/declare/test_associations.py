@@ -67,7 +67,7 @@ def test_back_references_lead_to_the_filled_owner():
     best = solve(problem).best
     assert all(lesson.timetable is best for lesson in best.lessons)
     assert problem.lessons[0].timetable is problem
-    assert "timetable=..." in repr(best)
+    assert "timetable=Timetable(...)" in repr(best)
 
 
 def test_an_empty_list_of_owned_objects():

@@ -65,6 +65,8 @@ class Journal:
             CheckpointError: The file is not that, or is in use.
         """
         self.path = path
+        self.standing: str | None = None
+        self._saved_standing: str | None = None
         self._searches: list[SearchRow] = []
         self._scores: list[ScoreRow] = []
         with self._explained():
@@ -173,8 +175,8 @@ class Journal:
         self._last_id = db.execute("SELECT ifnull(max(id), 0) FROM scores").fetchone()[0]
         self.was_empty = not self._last_id
         stood = db.execute("SELECT value FROM problem WHERE part = 'standing'").fetchone()
-        self.standing: str | None = stood[0] if stood else None
-        self._saved_standing: str | None = self.standing
+        self.standing = stood[0] if stood else None
+        self._saved_standing = self.standing
         # The index is temporary because keys are random: in the file, each save would rewrite
         # pages all over it.
         db.execute(
