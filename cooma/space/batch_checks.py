@@ -53,7 +53,7 @@ def rescore_best(scorer: Scorer, local: Local) -> None:
     if best is not None and best.reading.fault is None:
         scorer.evaluations += 1
         reading = local.measure_one(root, best.genes, best.links)
-        (penalty,) = scorer.penalties[root.index].of([reading])
+        (penalty,) = scorer.penalties[root.index].of([reading]).tolist()
         scorer.best = replace(best, reading=reading, penalty=penalty)
 
 

@@ -87,7 +87,7 @@ Links = tuple[Picks, ...]
 """One candidate's pooled fields, in the order of its layout's `links`."""
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, slots=True)
 class Batch:
     """Candidates of one layout, yet to be scored."""
 
@@ -113,14 +113,14 @@ class Batch:
         return Batch(self.genes[np.asarray(rows, dtype=np.intp)], [self.links[row] for row in rows])
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, slots=True)
 class Scores:
     """A batch with its scores, row by row."""
 
     layout: int
     batch: Batch
     keys: list[bytes]
-    readings: list[Reading]
+    readings: Sequence[Reading]
     cost: Floats
     penalty: Floats
 
@@ -128,12 +128,19 @@ class Scores:
         return len(self.keys)
 
     def member(self, row: int | np.intp) -> Member:
-        genes, links = self.batch.genes[row].copy(), self.batch.links[int(row)]
+        row = int(row)
+        genes, links = self.batch.genes[row].copy(), self.batch.links[row]
         penalty = float(self.penalty[row])
         return Member(self.layout, genes, links, self.keys[row], self.readings[row], penalty)
 
+    def best_row(self) -> int:
+        return int(ranking(self.cost, self.penalty)[0]) if len(self.keys) > 1 else 0
+
+    def rank(self, row: int) -> tuple[float, float]:
+        return self.penalty.item(row), self.cost.item(row)
+
     def best(self) -> Member:
-        return self.member(ranking(self.cost, self.penalty)[0])
+        return self.member(self.best_row())
 
 
 def ranking(cost: Floats, penalty: Floats) -> Ints:
@@ -148,3 +155,14 @@ def better(cost: Floats, penalty: Floats, old_cost: Floats, old_penalty: Floats)
 
 def digest(data: bytes) -> bytes:
     return hashlib.blake2b(data, digest_size=16).digest()
+
+
+def digests(prefix: bytes, rows: Iterable[bytes]) -> list[bytes]:
+    """The `digest` of each row behind the prefix. To copy a hash costs less than to begin one."""
+    begun = hashlib.blake2b(prefix, digest_size=16).copy
+    found = []
+    for row in rows:
+        state = begun()
+        state.update(row)
+        found.append(state.digest())
+    return found

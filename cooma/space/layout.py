@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import BaseModel
 
 from cooma.declare.limits import Limits
-from cooma.space.candidates import Batch, digest
+from cooma.space.candidates import Batch, digests
 from cooma.space.genes import Genes
 from cooma.space.objects import Fresh, Place, joined
 from cooma.space.slots import Link, Slot
@@ -86,13 +87,12 @@ class Layout:
 
     def keys(self, batch: Batch) -> list[bytes]:
         """For each candidate, 16 bytes that are equal for equal objects."""
-        data = self.genes.visible(batch.genes).tobytes()
+        shown = np.ascontiguousarray(self.genes.visible(batch.genes))
         width = 8 * self.genes.size
-        prefix = self.index.to_bytes(4, "little")
-        rows = [prefix + data[row * width : (row + 1) * width] for row in range(len(batch))]
+        rows = shown.view(f"V{width}").ravel().tolist() if width else [b""] * len(batch)
         if self.links:
             rows = [
                 row + b"".join([picks.key for picks in links])
                 for row, links in zip(rows, batch.links, strict=True)
             ]
-        return list(map(digest, rows))
+        return digests(self.index.to_bytes(4, "little"), rows)

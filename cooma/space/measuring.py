@@ -1,8 +1,10 @@
 """Calling the user's methods on candidates, in this process."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from cooma.declare.errors import EvaluationError, ModelError, OpenVariableError
 from cooma.space.batching import Batcher, is_vectorized
@@ -19,6 +21,7 @@ from cooma.space.reading import (
     failed,
     objective_value,
 )
+from cooma.space.sheet import merged
 from cooma.space.space import Space
 from cooma.space.validating import RejectedError
 
@@ -35,26 +38,25 @@ class Local:
         self._batchers = {
             layout.index: Batcher(layout) for layout in space.layouts if is_vectorized(layout)
         }
+        self._validated = {
+            layout.index
+            for layout in space.layouts
+            if any(node.validation.needed for node in layout.nodes)
+        }
 
-    def measure(self, layout: Layout, batch: Batch) -> Iterator[Reading]:
-        """Give one reading for each candidate, in order. The caller may stop at any one."""
-        if layout.index in self._batchers:
-            return iter(self._together(layout, batch))
-        return self._in_turn(layout, batch)
-
-    def _together(self, layout: Layout, batch: Batch) -> list[Reading]:
+    def together(self, layout: Layout, batch: Batch) -> Sequence[Reading]:
         """Score a vectorized layout's batch at once. Validators still see one object at a time."""
         refusals: dict[int, Reading] = {}
-        if any(node.validation.needed for node in layout.nodes):
+        genes = batch.genes
+        if layout.index in self._validated:
             bare = replace(layout, objective=None, constraints=[])
-            refusals = {r: own for r, own in enumerate(self._in_turn(bare, batch)) if own.fault}
-        rows = [row for row in range(len(batch)) if row not in refusals]
+            refusals = {r: own for r, own in enumerate(self.in_turn(bare, batch)) if own.fault}
+            genes = np.delete(genes, list(refusals), axis=0)
         try:
-            genes = batch.genes[rows] if refusals else batch.genes
-            readings = self._batchers[layout.index].measure(genes) if rows else []
+            readings = self._batchers[layout.index].measure(genes) if len(genes) else []
         except Exception as error:
             # Going one by one shows whose fault it was: a candidate's, or the batch's.
-            readings = list(self._in_turn(layout, batch))
+            readings = list(self.in_turn(layout, batch))
             if not any(reading.fault and not reading.rejected_by for reading in readings):
                 raise ModelError(
                     f"{layout.name} is vectorized and works on one object, but on a batch: "
@@ -62,11 +64,13 @@ class Local:
                     f"use numpy, x[..., 0] and sum(axis=-1), or drop vectorized=True."
                 ) from error
             return readings
-        for row, refusal in refusals.items():
-            readings.insert(row, refusal)
-        return readings
+        if not refusals:
+            return readings
+        places = np.cumsum([row not in refusals for row in range(len(batch))]) - 1
+        return merged(readings, places.tolist(), refusals)
 
-    def _in_turn(self, layout: Layout, batch: Batch) -> Iterator[Reading]:
+    def in_turn(self, layout: Layout, batch: Batch) -> Iterator[Reading]:
+        """Give one reading for each candidate, in order. The caller may stop at any one."""
         for genes, links in zip(batch.genes, batch.links, strict=True):
             yield self.measure_one(layout, genes, links)
 

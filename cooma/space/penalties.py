@@ -2,12 +2,14 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
 
 from cooma.space.genes import Floats
 from cooma.space.reading import ROW_KINDS, Reading, Row
+from cooma.space.sheet import Sheet
 
 REJECTED = 1e100
 """The penalty of a validator's refusal: worse than any measured one, better than a failure."""
@@ -24,26 +26,26 @@ class Penalties:
 
     def __init__(self) -> None:
         self._scales: dict[tuple[int, int], float] = {}
-        self._forms: dict[tuple[int, ...], Floats] = {}
+        self._forms: dict[tuple[int, ...], Floats] = {(): np.ones(0)}
 
-    def of(self, readings: list[Reading]) -> list[float]:
+    def of(self, readings: Sequence[Reading]) -> Floats:
         """The sum of each reading's scaled violations."""
-        penalties = [0.0] * len(readings)
-        groups: dict[tuple[int, ...], list[int]] = {}
+        if isinstance(readings, Sheet) and readings.marks in self._forms:
+            penalties = _totals(readings.values[:, 1:], self._forms[readings.marks])
+            if apart := readings.apart:
+                penalties[list(apart)] = self.of(list(apart.values()))
+            return penalties
+        penalties = np.zeros(len(readings))
+        groups: dict[tuple[int, ...], dict[int, Reading]] = {}
         for index, reading in enumerate(readings):
             if reading.fault is not None:
                 penalties[index] = REJECTED if reading.rejected_by else math.inf
             elif reading.marks:
-                groups.setdefault(reading.marks, []).append(index)
-        for indices in groups.values():
-            group = [readings[index] for index in indices]
-            gaps = np.array([reading.gaps for reading in group])
-            with np.errstate(over="ignore"):
-                totals = (np.maximum(gaps, 0) / self.scales(group)).sum(axis=1)
-            # However small a violation is, it must not round to feasible.
-            totals = np.where((gaps > 0).any(axis=1), np.clip(totals, 1e-300, REJECTED / 1e10), 0)
-            for index, total in zip(indices, totals.tolist(), strict=True):
-                penalties[index] = total
+                groups.setdefault(reading.marks, {})[index] = reading
+        for group in groups.values():
+            scales = self.scales(list(group.values()))
+            if broken := {i: own.gaps for i, own in group.items() if max(own.gaps) > 0}:
+                penalties[list(broken)] = _totals(np.array(list(broken.values())), scales)
         return penalties
 
     def scales(self, group: list[Reading]) -> Floats:
@@ -51,7 +53,7 @@ class Penalties:
         marks = group[0].marks
         if marks not in self._forms:
             if len(self._forms) >= _KEPT_FORMS:
-                self._forms.clear()
+                self._forms = {(): np.ones(0)}
             seen: Counter[int] = Counter()
             scales = []
             for row, mark in enumerate(marks):
@@ -62,6 +64,17 @@ class Penalties:
                 scales.append(self._scales[key])
             self._forms[marks] = np.array(scales)
         return self._forms[marks]
+
+
+@np.errstate(all="ignore")
+def _totals(gaps: Floats, scales: Floats) -> Floats:
+    excess = np.maximum(gaps, 0.0)
+    if not np.count_nonzero(excess):
+        return np.zeros(len(gaps))
+    totals = np.add.reduce(excess / scales, axis=1)
+    # However small a violation is, it must not round to feasible.
+    least = np.logical_or.reduce(excess, axis=1) * 1e-300
+    return np.minimum(np.maximum(totals, least), REJECTED / 1e10)
 
 
 def _first_scale(group: list[Reading], row: int) -> float:

@@ -78,9 +78,10 @@ def objective_value(value: Any) -> float:
 
 
 _PLAIN = frozenset((float, int, np.float64))
+_BOOLS = (bool, np.bool_)
 _TIMES = frozenset((datetime, date, timedelta))
 RELATION_ROWS = {"<=": int(Row.AT_MOST), ">=": int(Row.AT_LEAST), "==": int(Row.EQUAL)}
-_AT_LEAST, _EQUAL = int(Row.AT_LEAST), int(Row.EQUAL)
+_AT_LEAST, _EQUAL, _TRUTH = int(Row.AT_LEAST), int(Row.EQUAL), int(Row.TRUTH)
 
 
 class Rows:
@@ -125,33 +126,40 @@ class Rows:
                     return
             self._add_comparison(returned, mark)
         elif type(returned) is GeneratorType or type(returned) is list:
-            for item in returned:
-                self.add(item, mark)
-        elif isinstance(returned, bool | np.bool_):
-            self.gaps.append(0.0 if returned else 1.0)
-            self.marks.append(mark + Row.TRUTH)
-            self.sides += (bool(returned), True)
+            self._add_each(returned, mark)
+        elif isinstance(returned, _BOOLS):
+            self._add_each((bool(returned),), mark)
         elif isinstance(returned, Mapping):
             self._add_labelled(returned, mark)
         elif isinstance(returned, Iterable) and not isinstance(returned, str | bytes):
-            for item in returned.ravel() if isinstance(returned, np.ndarray) else returned:
-                self.add(item, mark)
+            items = returned.ravel().tolist() if isinstance(returned, np.ndarray) else returned
+            self._add_each(items, mark)
         else:
             raise ModelError(_refusal(returned))
 
+    def _add_each(self, items: Iterable[Any], mark: int) -> None:
+        gaps, marks, sides, truth = self.gaps, self.marks, self.sides, mark + _TRUTH
+        for item in items:
+            if item is True or item is False:
+                gaps.append(0.0 if item else 1.0)
+                marks.append(truth)
+                sides += (item, True)
+            else:
+                self.add(item, mark)
+
     def _add_labelled(self, returned: Mapping[Any, Any], mark: int) -> None:
         for key, item in returned.items():
-            first, labelled = len(self.gaps), len(self.labels)
+            first, labelled = len(self.marks), len(self.labels)
             self.add(item, mark)
             name = key if isinstance(key, str) else _label(key)
-            if type(item) is Comparison and len(self.gaps) - first == 1 + (item.relation == "=="):
+            if type(item) is Comparison and len(self.marks) - first == 1 + (item.relation == "=="):
                 self.labels.append((first, name))
                 continue
             inner = dict(self.labels[labelled:])
             del self.labels[labelled:]
             rows = [
                 row
-                for row in range(first, len(self.gaps))
+                for row in range(first, len(self.marks))
                 if self.marks[row] % ROW_KINDS != Row.EQUAL_BELOW
             ]
             for number, row in enumerate(rows):

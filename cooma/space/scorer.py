@@ -4,25 +4,26 @@ import copy
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
 
 import numpy as np
 
 from cooma.declare.errors import EvaluationError
-from cooma.space.candidates import Batch, Member, Scores, ranking
+from cooma.space.candidates import Batch, Member, Scores
 from cooma.space.layout import Layout
 from cooma.space.measuring import Local
-from cooma.space.meter import InProcess, Meter
+from cooma.space.meter import InProcess, Meter, Whole
 from cooma.space.penalties import Penalties
 from cooma.space.reading import Reading
+from cooma.space.recent import Recent
+from cooma.space.sheet import costs, merged
 from cooma.space.space import Space
 from cooma.space.trace import Trace
 
 _PULSE = 0.1
-_Open = tuple[Layout, Batch, list[bytes], dict[int, Reading]]
+_Open = tuple[Layout, Batch, list[bytes], Mapping[int, Reading]]
 """A batch that is being measured, with its keys and the readings that have come in."""
 
 
@@ -63,44 +64,13 @@ class Budget:
         return min(self.evaluations, self.iterations, self.deadline) < math.inf
 
 
-class _Recent:
-    """A cache of bounded size that forgets its older half when it is full."""
-
-    CAPACITY = 250_000
-    ENTRY = 10
-    """An entry weighs this, plus one for each of its rows."""
-
-    def __init__(self) -> None:
-        self._new: dict[bytes, tuple[Any, ...]] = {}
-        self._old: dict[bytes, tuple[Any, ...]] = {}
-        self._weight = 0
-
-    def get(self, key: bytes) -> tuple[Reading, float] | None:
-        flat = self._new.get(key) or self._old.get(key)
-        if flat is None:
-            return None
-        entry = Reading._make(flat[:-1]), flat[-1]
-        if key not in self._new:
-            self.put(key, entry)
-        return entry
-
-    def count(self) -> int | None:
-        return None if self._old else len(self._new)
-
-    def put(self, key: bytes, entry: tuple[Reading, float]) -> None:
-        if self._weight > self.CAPACITY:
-            self._old, self._new, self._weight = self._new, {}, 0
-        # As a plain tuple, which the garbage collector soon stops visiting, unlike a named one.
-        self._new[key] = (*entry[0], entry[1])
-        self._weight += self.ENTRY + len(entry[0].gaps)
-
-
 class Scorer:
     """Scores candidates for every strategy and operator, and keeps the best root so far.
 
     Attributes:
         evaluations: Scorings of the root.
         member_evaluations: Scorings of pooled members, which no limit counts.
+        batches: How many batches those two counts came in.
         side_work: Counted up by a step that is busy without scoring a root, as with a linear
             program, so that the loop does not take the search for stuck.
         failures: Scorings that gave NaN, an infinity or a caught exception.
@@ -120,6 +90,7 @@ class Scorer:
         self.trace = Trace()
         self.evaluations = 0
         self.member_evaluations = 0
+        self.batches = 0
         self.side_work = 0
         self.failures = 0
         self.first_failure: str | None = None
@@ -131,7 +102,7 @@ class Scorer:
         self.on_pulse: Callable[[], None] | None = None
         self.meter: Meter = InProcess(local)
         self._open: _Open | None = None
-        self._roots, self._members = _Recent(), _Recent()
+        self._roots, self._members = Recent(), Recent()
 
     @property
     def remaining(self) -> float:
@@ -157,34 +128,37 @@ class Scorer:
         is_root = layout is self.space.root
         recent = self._roots if is_root else self._members
         keys = layout.keys(batch)
-        if self.repeatable:
-            entries = list(map(recent.get, keys))
-            first_rows: dict[bytes, int] = {}
-            for row, entry in enumerate(entries):
-                if entry is None:
-                    first_rows.setdefault(keys[row], row)
-            rows = list(first_rows.values())
-        else:
-            entries, rows = [None] * len(keys), list(range(len(keys)))
+        known = recent.find(keys) if self.repeatable else {}
+        rows: Sequence[int] = range(len(keys))
+        if known or (self.repeatable and len(set(keys)) < len(keys)):
+            first_rows = {keys[row]: row for row in reversed(rows) if row not in known}
+            rows = sorted(first_rows.values())
         if is_root and len(rows) > self.remaining:
-            del rows[int(self.remaining) :]
+            rows = rows[: int(self.remaining)]
+            if not rows:
+                raise Stop(StopReason.max_evaluations)
+        if len(rows) == len(keys) > 0:
+            return self._score_new(layout, batch, keys, recent)
+        fresh: Sequence[Reading] = []
+        penalty, places = np.zeros(len(keys)), [0] * len(keys)
         if rows:
-            new = batch if len(rows) == len(batch) else batch.take(rows)
-            scores = self._measure(layout, new, [keys[row] for row in rows])
-            made = list(zip(scores.readings, scores.penalty.tolist(), strict=True))
-            if self.repeatable:
-                for key, entry in zip(scores.keys, made, strict=True):
-                    recent.put(key, entry)
-            if is_root:
-                self.check_limits()
-            if new is batch:
-                return scores
-            by_key = dict(zip(scores.keys, made, strict=True))
-            entries = [entry or by_key[key] for entry, key in zip(entries, keys, strict=True)]
+            new = self._score_new(layout, batch.take(rows), [keys[row] for row in rows], recent)
+            place_of = dict(zip(new.keys, range(len(rows)), strict=True))
+            places = [place_of.get(key, 0) for key in keys]
+            fresh, penalty = new.readings, new.penalty[places]
         self.check_time()
-        known = [entry for entry in entries if entry is not None]
-        readings = [reading for reading, _ in known]
-        return _scores(layout, batch, keys, readings, [penalty for _, penalty in known])
+        for row, (_, own) in known.items():
+            penalty[row] = own
+        readings = merged(fresh, places, {row: reading for row, (reading, _) in known.items()})
+        return Scores(layout.index, batch, keys, readings, costs(readings), penalty)
+
+    def _score_new(self, layout: Layout, batch: Batch, keys: list[bytes], recent: Recent) -> Scores:
+        scores = self._measure(layout, batch, keys)
+        if self.repeatable:
+            recent.put(keys, scores.readings, scores.penalty)
+        if layout is self.space.root:
+            self.check_limits()
+        return scores
 
     def check_limits(self) -> None:
         """End the run if the target is reached or no evaluation is left."""
@@ -196,8 +170,7 @@ class Scorer:
 
     def adopt(self, layout: Layout, batch: Batch, reading: Reading) -> Member:
         """Take in one candidate that an earlier run scored, without counting it."""
-        penalties = self._with_members(layout, batch, self.penalties[layout.index].of([reading]))
-        member = _scores(layout, batch, layout.keys(batch), [reading], penalties).member(0)
+        member = self._scores(layout, batch, layout.keys(batch), [reading])[0].member(0)
         if layout is self.space.root and (self.best is None or member.rank < self.best.rank):
             self.best = member
             self.trace.add(self.evaluations, member)
@@ -215,19 +188,25 @@ class Scorer:
     def _measure(self, layout: Layout, batch: Batch, keys: list[bytes]) -> Scores:
         is_root = layout is self.space.root
         found: dict[int, Reading] = {}
+        readings: Sequence[Reading] = []
         self._open = layout, batch, keys, found
         clock = time.monotonic
         due = min(clock() + _PULSE, self.budget.deadline)
         try:
             for arrived in self.meter.arrivals(layout, batch, keys):
-                found.update(arrived)
+                if type(arrived) is Whole:
+                    self._open, readings = (layout, batch, keys, arrived), arrived.readings
+                else:
+                    found.update(arrived)
                 if (now := clock()) >= due:
                     # Even a run with no time left gives an answer, so one root is always scored.
-                    if now >= self.budget.deadline and (self.best or (is_root and found)):
+                    has_answer = self.best or (is_root and (found or readings))
+                    if now >= self.budget.deadline and has_answer:
                         raise Stop(StopReason.max_time)
                     due = min(now + _PULSE, self.budget.deadline)
                     self._pulse()
-            scores = self._record(layout, batch, keys, [found[row] for row in range(len(keys))])
+            readings = readings or [found[row] for row in range(len(keys))]
+            scores = self._record(layout, batch, keys, readings)
         except BaseException as error:
             self._settle()
             self.evaluations += is_root and isinstance(error, EvaluationError)
@@ -248,22 +227,21 @@ class Scorer:
             self._record(layout, batch.take(rows), [keys[row] for row in rows], readings)
 
     def _record(
-        self, layout: Layout, batch: Batch, keys: list[bytes], readings: list[Reading]
+        self, layout: Layout, batch: Batch, keys: list[bytes], readings: Sequence[Reading]
     ) -> Scores:
-        own = self.penalties[layout.index].of(readings)
-        penalties = self._with_members(layout, batch, own)
-        scores = _scores(layout, batch, keys, readings, penalties)
-        roots = len(readings) if layout is self.space.root else 0
+        scores, own = self._scores(layout, batch, keys, readings)
+        roots = len(keys) if layout is self.space.root else 0
         if roots:
-            row = ranking(scores.cost, scores.penalty)[0]
-            if self.best is None or (penalties[row], readings[row].cost) < self.best.rank:
+            row = scores.best_row()
+            if self.best is None or scores.rank(row) < self.best.rank:
                 self.best = scores.member(row)
-                self.trace.add(self.evaluations + int(row) + 1, self.best)
+                self.trace.add(self.evaluations + row + 1, self.best)
         # Ctrl-C may come at any line. What is above can be done twice; what is below cannot.
-        members = len(readings) - roots
+        members = len(keys) - roots
         self._open = None
         self.evaluations += roots
         self.member_evaluations += members
+        self.batches += 1
         if math.inf in own:
             self.failures += own.count(math.inf)
             self.first_failure = self.first_failure or readings[own.index(math.inf)].fault
@@ -274,18 +252,12 @@ class Scorer:
                 self.on_roots(scores)
         return scores
 
-    @staticmethod
-    def _with_members(layout: Layout, batch: Batch, penalties: list[float]) -> list[float]:
-        if not layout.links:
-            return penalties
-        return [
-            own + sum([picks.penalty for picks in links])
-            for own, links in zip(penalties, batch.links, strict=True)
-        ]
-
-
-def _scores(
-    layout: Layout, batch: Batch, keys: list[bytes], readings: list[Reading], penalties: list[float]
-) -> Scores:
-    cost = np.array([reading.cost for reading in readings], dtype=np.float64)
-    return Scores(layout.index, batch, keys, readings, cost, np.array(penalties, dtype=np.float64))
+    def _scores(
+        self, layout: Layout, batch: Batch, keys: list[bytes], readings: Sequence[Reading]
+    ) -> tuple[Scores, list[float]]:
+        """The scores, and each candidate's own penalty, without those of its members."""
+        penalty = self.penalties[layout.index].of(readings)
+        own = penalty.tolist()
+        if layout.links:
+            penalty += [sum([picks.penalty for picks in links]) for links in batch.links]
+        return Scores(layout.index, batch, keys, readings, costs(readings), penalty), own

@@ -101,3 +101,65 @@ def test_a_variable_that_makes_no_array_is_named():
 @pytest.mark.parametrize("budget", [1, 2, 6, 7, 8])
 def test_the_checks_fit_in_any_budget(budget, recwarn):
     assert cooma.solve(Bowl, seed=1, max_evaluations=budget).evaluations <= budget
+
+
+def test_cached_refused_and_failed_rows_keep_their_places(recwarn):
+    seen = []
+
+    class Grid(Model, vectorized=True):
+        a: int = var(ge=0, le=11)
+        b: int = var(ge=0, le=11)
+
+        @model_validator(mode="after")
+        def apart(self):
+            if self.a == self.b:
+                raise ValueError("equal")
+            return self
+
+        @cooma.maximize
+        def value(self):
+            if np.ndim(self.a):
+                seen.extend(zip(self.a.tolist(), self.b.tolist(), strict=True))
+            return np.where(self.a == 9, np.nan, 13.0 * self.a + self.b)
+
+        @cooma.constraint
+        def limits(self):
+            return at_most(np.stack([self.a, self.b], axis=-1), [10, 7]), self.a + self.b != 12
+
+    result = cooma.solve(Grid, seed=2, solutions=30, max_evaluations=5000)
+    pairs = [(a, b) for a in range(11) for b in range(8) if a not in (b, 9, 12 - b)]
+    assert [(s.value.a, s.value.b) for s in result.solutions] == pairs[::-1][:30]
+    assert all(s.objective == 13 * s.value.a + s.value.b for s in result.solutions)
+    assert len(seen) == len(set(seen))
+
+
+def test_a_method_may_write_its_answers_into_one_array():
+    scratch = np.empty(1000)
+
+    class Thrifty(Model, vectorized=True):
+        x: cooma.Array = var(size=2, ge=0, le=5)
+
+        @cooma.constraint
+        def limits(self):
+            out = scratch[: len(self.x)] if self.x.ndim > 1 else None
+            yield at_most(np.multiply(self.x[..., 0], 2, out=out), 3)
+            yield at_most(np.multiply(self.x[..., 1], 4, out=out), 5)
+
+    result = cooma.solve(Thrifty, maximize=lambda t: t.x.sum(axis=-1), seed=1, max_evaluations=300)
+    assert result.best.x == pytest.approx([1.5, 1.25])
+
+
+def test_a_long_run_turns_to_large_batches():
+    sizes = []
+
+    class Wide(Model, vectorized=True):
+        x: cooma.Array = var(size=20, ge=-3, le=3)
+
+        @cooma.minimize
+        def height(self):
+            sizes.append(len(np.atleast_2d(self.x)))
+            return ((self.x - 0.7) ** 2).sum(axis=-1)
+
+    cooma.solve(Wide, seed=1, max_evaluations=40_000)
+    late = np.array(sizes)[np.cumsum(sizes) > 20_000]
+    assert late.mean() > 52

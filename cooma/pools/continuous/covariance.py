@@ -78,10 +78,7 @@ class _Run:
         scores = self.region.score(self.gaussian.ask())
         order = ranking(scores.cost, scores.penalty)
         self.gaussian.tell(order)
-        first, middle = [
-            (float(scores.penalty[row]), float(scores.cost[row]))
-            for row in (order[0], order[len(order) // 2])
-        ]
+        first, middle = scores.rank(order[0]), scores.rank(order[len(order) // 2])
         self._recent += (first, middle)
         self._idle = 0 if first < self.record else self._idle + 1
         self.record = min(self.record, first)

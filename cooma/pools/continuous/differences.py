@@ -109,7 +109,7 @@ class _Pool:
     def breed(self) -> None:
         rng, count = self._rng, len(self._units)
         slots = rng.integers(_MEMORY, size=count)
-        rates = np.clip(self._rates[slots] + 0.1 * rng.standard_normal(count), 0, 1)
+        rates = (self._rates[slots] + 0.1 * rng.standard_normal(count)).clip(0, 1)
         scales = _positive_cauchy(self._scales[slots], rng)
         old_penalty = self._forgiven(self._penalty)
         trials = self._trials(ranking(self._cost, old_penalty), scales, rates)
@@ -122,12 +122,13 @@ class _Pool:
             self._archive[rng.integers(count, size=len(won))] = self._units[won]
         # A tie is taken too, so that the pool drifts over plateaus.
         kept = ~better(self._cost, old_penalty, scores.cost, penalty)
-        self._units[kept] = trials[kept]
-        self._cost[kept], self._penalty[kept] = scores.cost[kept], scores.penalty[kept]
+        np.copyto(self._units, trials, where=kept[:, None])
+        np.copyto(self._cost, scores.cost, where=kept)
+        np.copyto(self._penalty, scores.penalty, where=kept)
         self._generations += 1
         self._idle += 1
-        row = ranking(scores.cost, scores.penalty)[0]
-        if (scores.penalty[row], scores.cost[row]) < self.leader.rank:
+        row = scores.best_row()
+        if scores.rank(row) < self.leader.rank:
             self.leader, self._idle = scores.member(row), 0
 
     def has_ended(self, best: Member) -> bool:
@@ -156,7 +157,8 @@ class _Pool:
         minus = np.concatenate([units, self._archive])[(draws[2] * 2 * count).astype(np.intp)]
         donors = units + scales[:, None] * (elite - units + plus - minus)
         # Halfway to a bound that was crossed, so that the pool does not pile up on it.
-        donors = np.where(donors < 0, units / 2, np.where(donors > 1, (1 + units) / 2, donors))
+        bounded = np.minimum(np.maximum(donors, 0.0), 1.0)
+        donors = np.where(bounded == donors, donors, (bounded + units) / 2)
         if len(choices := self._choices):
             lots = rng.random((count, len(choices)))
             copied = np.where(lots < 0.5, elite[:, choices], plus[:, choices])

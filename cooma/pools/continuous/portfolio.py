@@ -11,6 +11,7 @@ from cooma.pools.continuous.traits import Traits
 from cooma.pools.hierarchy import Hierarchy
 from cooma.pools.settings import Cooma
 from cooma.pools.specialist import Turn
+from cooma.space.batching import is_vectorized
 from cooma.space.candidates import Batch, Member
 from cooma.space.job import Job
 
@@ -21,6 +22,11 @@ _LEAD = 3
 """The factor for whichever of the pool and the Gaussian has come further by itself."""
 _LEAST_CHARGE = 4
 """A step that only meets cached points still takes time."""
+_LONG_RUN = 20_000
+_LATELY = 20
+"""In generations of the pool."""
+_EMPTY_ROW = 4
+"""The charge for each row by which a batch falls short of a generation."""
 _PUBLISHED_EVERY = 16
 _LONGEST_REST = 7
 _PATIENCE = (2_000, 1_000, 100_000)
@@ -42,6 +48,7 @@ class _Account:
     """The factor on its weight that it has earned."""
     clock: float = 0.0
     gained: bool = False
+    work_at_gain: int = 0
 
 
 class Portfolio:
@@ -140,7 +147,7 @@ class Portfolio:
     def _serve(self, account: _Account) -> bool:
         """Let one method take a step; tell whether it had anything to do."""
         scorer, method = self._job.scorer, account.method
-        before, spent = scorer.best, scorer.evaluations
+        before, spent, batches = scorer.best, scorer.evaluations, scorer.batches
         assert before is not None
         try:
             outcome = method.step(before)
@@ -153,7 +160,8 @@ class Portfolio:
         self._work += charge
         if self._is_gain(before, scorer.best or before):
             account.credit, account.gained = max(account.credit, 1.0), True
-            self._work_at_own_gain = self._work
+            self._work_at_own_gain = account.work_at_gain = self._work
+        charge += self._surcharge(account, charge, scorer.batches - batches)
         if outcome is Outcome.ENDED:
             faded = max(account.credit * account.fade, account.least)
             risen = min(account.credit * _RISE, _MOST_CREDIT) if account.gained else 0
@@ -162,6 +170,17 @@ class Portfolio:
         leads = bool(self._rivals) and method is min(self._rivals, key=lambda rival: rival.record)
         account.clock += charge / (account.weight * account.credit * (_LEAD if leads else 1))
         return True
+
+    def _surcharge(self, account: _Account, rows: int, batches: int) -> int:
+        """What a method that gains nothing pays for giving small batches to a vectorized model.
+
+        They take nearly as long as full ones, unless rows are dear, and then the run is short.
+        """
+        scorer = self._job.scorer
+        is_long = scorer.evaluations > _LONG_RUN and is_vectorized(scorer.space.root)
+        if not is_long or self._work - account.work_at_gain < _LATELY * self._quota:
+            return 0
+        return _EMPTY_ROW * max(self._quota * batches - rows, 0)
 
     def _is_gain(self, old: Member, new: Member) -> bool:
         if old.penalty:

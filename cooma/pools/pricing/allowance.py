@@ -29,4 +29,4 @@ class Allowance:
         before = scorer.evaluations
         readings = scorer.score(self._job.space.root, batch).readings
         self.left -= scorer.evaluations - before
-        return readings
+        return list(readings)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cooma.space.candidates import Batch, Links, Member, Scores, ranking
+from cooma.space.candidates import Batch, Links, Member, Scores
 from cooma.space.genes import Bools, Floats, Genes, Ints
 from cooma.space.job import Job
 from cooma.space.layout import Layout
@@ -36,7 +36,7 @@ class _Part:
                 yield from part.walk()
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, slots=True)
 class Charted:
     """Scored points of a chart."""
 
@@ -48,9 +48,6 @@ class Charted:
         """Everything that was measured for one point, its top object first."""
         own = self.scores.readings[row]
         return [own] if self.below is None else [own, *self.below[row]]
-
-    def best_row(self) -> int:
-        return int(ranking(self.scores.cost, self.scores.penalty)[0])
 
 
 class Chart:

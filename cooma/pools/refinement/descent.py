@@ -1,8 +1,6 @@
 """Descending from a solution to the nearest optimum of its floats."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +24,23 @@ class Refined(NamedTuple):
     """The best one found, which is the start if none is better."""
     converged: bool
     """Whether the descent ended by itself, and not for want of evaluations or of hope."""
+
+
+class _AsTheUserHadIt:
+    """A context that gives back BLAS's threads and numpy's warnings while the user's code runs."""
+
+    def __init__(self, threads: OneThread) -> None:
+        self._threads = threads
+        self._errors: dict[str, Any] = dict(np.geterr())
+
+    def __enter__(self) -> None:
+        self._threads.lift()
+        self._state = np.errstate(**self._errors)
+        self._state.__enter__()
+
+    def __exit__(self, *_: object) -> None:
+        self._state.__exit__(None, None, None)
+        self._threads.limit()
 
 
 def refine(
@@ -58,14 +73,9 @@ def refine(
         100 * (chart.size + 2) if allowance is None else allowance, job.scorer.remaining
     )
     to_beat = math.inf if rival is None or rival.penalty else rival.cost
-    user_errors: dict[str, Any] = dict(np.geterr())
-    with OneThread() as threads, np.errstate(all="ignore"):
-
-        @contextmanager
-        def scoring() -> Iterator[None]:
-            with threads.lifted(), np.errstate(**user_errors):
-                yield
-
+    threads = OneThread()
+    scoring = _AsTheUserHadIt(threads)
+    with threads, np.errstate(all="ignore"):
         surface = Surface(chart, allowance, job.scorer.trace.stall.spread, scoring)
         try:
             _descend(surface, Aim(reach, precise, to_beat, first=True))

@@ -108,10 +108,8 @@ class Leg:
     def _point(self, move: Floats) -> Floats:
         point = self._start + self._aim.reach * move
         # The solver stops a rounding error short of a bound, which the user would see.
-        moved = move != 0
-        point[~(point >= 1e-14) & moved] = 0
-        point[(point > 1 - 1e-14) & moved] = 1
-        return point
+        snapped = np.where((point >= 1e-14) & (point <= 1 - 1e-14), point, point > 0.5)
+        return np.where(move, snapped, point)
 
     def _values(self, move: Floats) -> Floats:
         if (key := move.tobytes()) != self._valued[0]:
@@ -129,15 +127,15 @@ class Leg:
 
     def _gradients(self, move: Floats) -> Floats:
         if (key := move.tobytes()) != self._sloped[0]:
-            point = self._point(move)
+            point, has_moved = self._point(move), np.count_nonzero(move)
             cost = float(self._surface.values(point)[0])
-            if not math.isnan(cost) and move.any():
+            if not math.isnan(cost) and has_moved:
                 self._note_step(point, cost)
             self._slopes = self._surface.slopes(point)
             self._left = self._surface.allowance
             self._sloped = key, self._slopes / self._norms[:, None]
             pull = self._sloped[1][0]
-            if self._aim.first and move.any() and 0 < pull @ pull < _OUTGROWN**2:
+            if self._aim.first and has_moved and 0 < pull @ pull < _OUTGROWN**2:
                 raise _EndedError(Ending.OUTGROWN)
         return self._sloped[1]
 

@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 import numpy as np
 
-from cooma.pools.refinement.chart import Chart
-from cooma.space.genes import Bools, Floats
+from cooma.pools.refinement.chart import Chart, Charted
+from cooma.space.genes import Floats, Ints
 from cooma.space.reading import ROW_KINDS, Reading, Row
+from cooma.space.sheet import Sheet
 
 _LEAST_STEP = 1e-8
 _LONGEST_STEP = 1e-3
@@ -40,13 +40,13 @@ class Surface:
         chart: Chart,
         allowance: float,
         spread: float,
-        scoring: Callable[[], AbstractContextManager[None]],
+        scoring: AbstractContextManager[None],
     ) -> None:
         """Take the chart's member as the start.
 
         Args:
             spread: How much costs differ over the cube, or 0 if that is not known.
-            scoring: Makes the context in which the user's code runs.
+            scoring: The context in which the user's code runs.
         """
         self._spread = spread or math.inf
         self.chart = chart
@@ -62,72 +62,82 @@ class Surface:
         self._walls = 1 + np.flatnonzero((kinds == Row.TRUTH) & (gaps <= 0))
         self._width = 1 + len(kinds)
         self._best_values = np.array(self._vector(readings))
-        self._valued = chart.origin, self._best_values
-        self._sloped: tuple[Floats, bool, Floats] | None = None
+        self._valued = chart.origin.tobytes(), self._best_values
+        self._sloped: tuple[tuple[bytes, bool], Floats] | None = None
+        self._axes = np.arange(chart.size)
+        self._shortest_steps = np.minimum(np.sqrt(chart.grain), 0.25)
 
     def values(self, point: Floats) -> Floats:
-        if (point == self.best_point).all():
+        key = point.tobytes()
+        if key == self.best_point.tobytes():
             return self._best_values
-        if (point != self._valued[0]).any():
-            self._valued = point.copy(), self._score(point[None])[0]
+        if key != self._valued[0]:
+            self._valued = key, self._score(point[None])[0]
         return self._valued[1]
 
     def slopes(self, point: Floats) -> Floats:
         """The derivatives of `values`, shape (1 + rows, axes), from one batch of differences."""
-        known = self._sloped
-        if known is None or known[1] != self.central or (point != known[0]).any():
-            known = self._sloped = point.copy(), self.central, self._differences(point)
-        return known[2]
+        key = point.tobytes(), self.central
+        if self._sloped is None or key != self._sloped[0]:
+            self._sloped = key, self._differences(point)
+        return self._sloped[1]
 
     def _differences(self, point: Floats) -> Floats:
         centre = self.values(point)
-        slopes = np.zeros((len(point), self._width))
-        if np.isnan(centre[0]):
-            return slopes.T
+        if math.isnan(centre[0]):
+            return np.zeros((self._width, len(point)))
         if len(point) * (1 + self.central) > self.allowance:
             raise GivenUpError
         least = max(_LEAST_STEP, math.sqrt(_rounding(float(centre[0])) / self._spread))
-        least = min(least, _LONGEST_STEP)
-        size = np.clip(np.sqrt(self.chart.grain), least, 0.25)
+        size = np.maximum(self._shortest_steps, min(least, _LONGEST_STEP))
         step = np.where(point + size > 1, -size, size)
-        everywhere = np.ones(len(point), dtype=bool)
-        slopes = self._quotients(point, centre, step, everywhere)
+        slopes = self._quotients(point, centre, step, self._axes)
+        if not self.central and math.isfinite(slopes.sum()):
+            return slopes.T
         failed = np.isnan(slopes[:, 0])
         has_room = (point - step >= 0) & (point - step <= 1)
         if self.central:
             # At a bound, a second step the same way gives the same order of accuracy.
-            other = self._quotients(point, centre, np.where(has_room, -step, 2 * step), everywhere)
+            other = self._quotients(point, centre, np.where(has_room, -step, 2 * step), self._axes)
             both = np.where(has_room[:, None], (slopes + other) / 2, 2 * slopes - other)
             slopes = np.where(np.isnan(both), np.where(failed[:, None], other, slopes), both)
-        elif (again := failed & has_room).any():
+        elif len(again := np.flatnonzero(failed & has_room)):
             slopes[again] = self._quotients(point, centre, -step, again)
-        return np.nan_to_num(slopes, nan=0.0, posinf=0.0, neginf=0.0).T
+        return np.where(np.isfinite(slopes), slopes, 0.0).T
 
-    def _quotients(self, point: Floats, centre: Floats, step: Floats, chosen: Bools) -> Floats:
-        axes = np.flatnonzero(chosen)
-        quotients = []
+    def _quotients(self, point: Floats, centre: Floats, step: Floats, axes: Ints) -> Floats:
+        quotients = np.empty((len(axes), self._width))
         rows = max(1, _BATCH_CELLS // len(point))
         for first in range(0, len(axes), rows):
             part = axes[first : first + rows]
-            points = np.tile(point, (len(part), 1))
-            points[np.arange(len(part)), part] += step[part]
-            quotients.append((self._score(points) - centre) / step[part, None])
-        return np.concatenate(quotients)
+            points, steps = point[None].repeat(len(part), axis=0), step[part]
+            points[self._axes[: len(part)], part] = point[part] + steps
+            quotients[first : first + rows] = (self._score(points) - centre) / steps[:, None]
+        return quotients
 
     def _score(self, points: Floats) -> Floats:
         if len(points) > self.allowance:
             raise GivenUpError
         self.allowance -= len(points)
-        with self._scoring():
+        with self._scoring:
             charted = self.chart.score(points)
-        values = np.array([self._vector(charted.readings(row)) for row in range(len(points))])
+        values, scores = self._vectors(charted), charted.scores
         if len(self._walls):
             values[(values[:, self._walls] > 0).any(axis=1)] = np.nan
-        row, scores = charted.best_row(), charted.scores
-        if (scores.penalty[row], scores.cost[row]) < self.best.rank:
+        row = scores.best_row()
+        if scores.rank(row) < self.best.rank:
             self.best = scores.member(row)
             self.best_point, self._best_values = points[row].copy(), values[row]
         return values
+
+    def _vectors(self, charted: Charted) -> Floats:
+        sheet = charted.scores.readings
+        if isinstance(sheet, Sheet) and [sheet.marks] == self._marks:
+            values = sheet.values.copy()
+            for row, reading in sheet.apart.items():
+                values[row] = self._vector([reading])
+            return values
+        return np.array([self._vector(charted.readings(row)) for row in range(len(sheet))])
 
     def _vector(self, readings: list[Reading]) -> list[float]:
         vector = [readings[0].cost]

@@ -1,8 +1,6 @@
 """Keeping our own linear algebra on one thread, and the user's on as many as they chose."""
 
 import functools
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 
@@ -31,22 +29,16 @@ class OneThread:
     def __enter__(self) -> "OneThread":
         counts = [(library, library.get_num_threads()) for library in _libraries()]
         self._counts = [(library, count) for library, count in counts if count and count > 1]
-        self._limit()
+        self.limit()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.lift()
+
+    def lift(self) -> None:
         for library, count in self._counts:
             _set_threads(library, count)
 
-    @contextmanager
-    def lifted(self) -> Iterator[None]:
-        """Give the threads back while the user's code runs."""
-        self.__exit__()
-        try:
-            yield
-        finally:
-            self._limit()
-
-    def _limit(self) -> None:
+    def limit(self) -> None:
         for library, _ in self._counts:
             _set_threads(library, 1)
