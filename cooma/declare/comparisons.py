@@ -26,10 +26,10 @@ class Comparison:
         return f"<{self.left!r} {self.relation} {self.right!r}{within}>"
 
     def __bool__(self) -> bool:
-        excess = self.excess()
-        return bool(np.all((abs(excess) if self.relation == "==" else excess) <= self.tolerance()))
+        excess = self._excess()
+        return bool(np.all((abs(excess) if self.relation == "==" else excess) <= self._tolerance()))
 
-    def excess(self) -> Any:
+    def _excess(self) -> Any:
         """How far the left side is on the wrong side: a float or an array of them.
 
         An equality gives left less right. Dates and durations give seconds.
@@ -37,8 +37,8 @@ class Comparison:
         over, under = (self.right, self.left) if self.relation == ">=" else (self.left, self.right)
         return _difference(over, under)
 
-    def tolerance(self) -> float:
-        """`tol` as a float, in the unit of `excess`."""
+    def _tolerance(self) -> float:
+        """`tol` as a float, in the unit of `_excess`."""
         tolerance = float(as_float(self.tol))
         if not tolerance >= 0:
             raise ModelError(f"tol={self.tol!r} must be zero or more.")

@@ -17,7 +17,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
-    def overridden_by(self, other: Self | None) -> Self:
+    def _overridden_by(self, other: Self | None) -> Self:
         """These settings, with every option that `other` states taking its place."""
         if other is None:
             return self

@@ -101,7 +101,7 @@ class Hierarchy:
                 pool.segments.adapt(pool.penalty, rng)
             wait = settings.preset_after or _IDLE_PER_VARIABLE * breeder.attributes
             if pool.settings.segments > 1 and pool.stall.idle and pool.stall.idle % wait == 0:
-                presets = settings.all_presets()
+                presets = settings._all_presets()
                 pool.segments.take_preset(presets[rng.integers(len(presets))])
         idle = min((breeder.population.stall.idle for breeder in breeders), default=0)
         if settings.bang and idle and idle % settings.bang_after == 0:
@@ -121,7 +121,7 @@ class Hierarchy:
 
     def _breeders(self, subpool: Subpool) -> list[Breeder]:
         if subpool not in self._shares:
-            settings = self._settings.subpools.overridden_by(subpool.settings)
+            settings = self._settings.subpools._overridden_by(subpool.settings)
             layouts = [self._job.space.layouts[index] for index in subpool.templates]
             sizes = share_sizes(subpool, settings, self._job.space.layouts)
             self._shares[subpool] = [

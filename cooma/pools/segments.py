@@ -49,7 +49,7 @@ class Segments:
         self._gains = np.zeros((2, self._count))
 
     def take_preset(self, preset: Pool) -> None:
-        self.settings[0] = settings_row(self._pool.overridden_by(preset))
+        self.settings[0] = settings_row(self._pool._overridden_by(preset))
 
     def record(
         self, accepted: Bools, old: tuple[Floats, Floats], new: tuple[Floats, Floats]

@@ -58,7 +58,7 @@ class Cooma(Settings):
         options = dict.fromkeys(_ADDITIONS, False) | options
         return cls(**options)
 
-    def all_presets(self) -> list[Pool]:
+    def _all_presets(self) -> list[Pool]:
         """The presets that the etalon draws from."""
         return list((_presets() | self.presets).values())
 

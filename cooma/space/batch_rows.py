@@ -64,7 +64,7 @@ class BatchRows(Rows):
 
     def _add_comparison(self, comparison: Comparison, mark: int) -> None:
         kind = RELATION_ROWS[comparison.relation]
-        excess, tolerance = comparison.excess(), comparison.tolerance()
+        excess, tolerance = comparison._excess(), comparison._tolerance()
         amounts, left, right = (
             self._block(part, np.shape(excess))
             for part in (excess, comparison.left, comparison.right)

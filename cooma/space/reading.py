@@ -169,7 +169,7 @@ class Rows:
     def _add_comparison(self, comparison: Comparison, mark: int) -> None:
         if isinstance(comparison.left, complex) or isinstance(comparison.right, complex):
             raise NotFiniteError("gave a complex number")
-        excess, tolerance = comparison.excess(), comparison.tolerance()
+        excess, tolerance = comparison._excess(), comparison._tolerance()
         if isinstance(excess, np.ndarray):
             both = np.broadcast_arrays(comparison.left, comparison.right, excess)
             rows = list(zip(*(array.ravel().tolist() for array in both), strict=True))
