@@ -29,6 +29,7 @@ _EMPTY_ROW = 4
 """The charge for each row by which a batch falls short of a generation."""
 _PUBLISHED_EVERY = 16
 _LONGEST_REST = 7
+_LONGEST_REST_ON_LABELS = 20
 _PATIENCE = (2_000, 1_000, 100_000)
 """Evaluations without gain that end a run: at least, for each variable, and at most."""
 _POOLED_PATIENCE = 150
@@ -73,6 +74,9 @@ class Portfolio:
             self._work += self._quota
         else:
             self._take_turn()
+            if self._traits.may_be_labels:
+                fruitless = (self._work - self._work_at_own_gain) // self._quota
+                self._rest = min(fruitless, _LONGEST_REST_ON_LABELS)
         if self._traits.accompanied:
             if not self._rest and self._turns % (_LONGEST_REST + 1) == 0:
                 fruitless = (self._work - self._work_at_own_gain) // (20 * self._quota)
@@ -86,6 +90,8 @@ class Portfolio:
         if not idle:
             self._work_at_gain = self._work
         least, each, most = _PATIENCE
+        if self._traits.may_be_labels:
+            each //= 10
         patience = min(max(least + each * self._traits.variables, self._work_at_gain), most)
         if self._job.space.subpools and idle < _POOLED_PATIENCE:
             return False

@@ -20,6 +20,11 @@ class Traits(NamedTuple):
     accompanied: bool
     """Whether there is a discrete part that other methods must have their turn at."""
 
+    @property
+    def may_be_labels(self) -> bool:
+        """Whether its numbers may only name things, so that arithmetic gains nothing."""
+        return self.accompanied and not self.floats
+
     @classmethod
     def of(cls, space: Space) -> Self:
         variables = floats = wide = narrow = 0
