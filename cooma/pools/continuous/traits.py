@@ -19,11 +19,8 @@ class Traits(NamedTuple):
     """Whether arithmetic on the variables is worth trying."""
     accompanied: bool
     """Whether there is a discrete part that other methods must have their turn at."""
-
-    @property
-    def may_be_labels(self) -> bool:
-        """Whether its numbers may only name things, so that arithmetic gains nothing."""
-        return self.accompanied and not self.floats
+    may_be_labels: bool
+    """Whether its numbers may only name things, so that arithmetic on them gains nothing."""
 
     @classmethod
     def of(cls, space: Space) -> Self:
@@ -41,4 +38,6 @@ class Traits(NamedTuple):
                 strand.distinct or strand.length is not None for strand in genes.strands
             )
         numeric = bool(floats or wide or (narrow and not combinatorial))
-        return cls(variables, floats > 0, numeric, combinatorial or narrow > _FEW_INTEGERS)
+        accompanied = combinatorial or narrow > _FEW_INTEGERS
+        may_be_labels = accompanied and not (floats or wide)
+        return cls(variables, floats > 0, numeric, accompanied, may_be_labels)
