@@ -22,13 +22,26 @@ def key_of(reference: Reference, target: Any) -> tuple[Any, ...]:
         if all(column.label in cells for column in columns):
             return tuple(cells[column.label] for column in columns)
     key = tuple(getattr(target, c.name, getattr(target, c.label, None)) for c in columns)
-    if None in key:
+    if None in key or (origin is not None and _is_stranger(origin, reference)):
+        lacking = [column.name for column, part in zip(columns, key, strict=True) if part is None]
+        mend = f", or give it the attribute {lacking[0]}" if lacking else ""
         raise ModelError(
             f"{short(target)} cannot be referred to, because it is no row of "
-            f"{reference.target.table}. Read it with sql.read, or give it the attribute "
-            f"{columns[key.index(None)].name}."
+            f"{reference.target.table}. Read it from that table with sql.read{mend}."
         )
     return key
+
+
+def _is_stranger(origin: Origin, reference: Reference) -> bool:
+    """Whether a row is of another table, whose key only happens to have the same name."""
+    entity, labels = origin.entity, [column.label for column in reference.target_columns]
+    own, wanted = (one.root.table.rpartition(".")[2] for one in (entity, reference.target))
+    leads_there = any(
+        other.target.root.table == reference.target.root.table
+        and [column.label for column in other.columns] == labels
+        for other in entity.references
+    )
+    return bool(entity.key) and own != wanted and not leads_there
 
 
 def is_row_of(origin: Origin | None, reference: Reference) -> bool:

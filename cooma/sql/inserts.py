@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from cooma.declare.errors import ModelError, OptionError, suggestion
 from cooma.declare.limits import short
+from cooma.declare.variable import variables_of
 from cooma.space.objects import Place, field_values, joined
 from cooma.sql.attributes import ABSENT, Attributes, own_names
 from cooma.sql.binding import is_designed
@@ -58,6 +59,8 @@ class Inserter:
         self._find = find
         self._singles: dict[int, Insert] = {}
         self._seen: dict[int, Any] = {}
+        self._inserted: set[int] = set()
+        """The identities of the inserts, and of their objects."""
 
     def add(self, places: Iterable[Place]) -> None:
         for place in places:
@@ -78,10 +81,8 @@ class Inserter:
         asked = [p.removeprefix(prefix).split(".")[0] for p in self._into if p.startswith(prefix)]
         own = field_values(holder) if isinstance(holder, BaseModel) else {}
         designed = [name for name in own if is_designed(type(holder), name)]
-        if (origin := origin_of(holder)) and not asked and path not in self._into:
-            for name in origin.unbound:
-                mend = f"Name its column, as in sql.read(..., columns={{{name!r}: ...}})"
-                self._omit(holder, name, origin.entity, mend)
+        if not asked and id(holder) not in self._inserted:
+            self._note_unsaved(holder, path, enclosing)
         for name in dict.fromkeys(designed + asked):
             below = joined(path, name)
             value = self._member(holder, name, below)
@@ -93,6 +94,19 @@ class Inserter:
                     if is_single:
                         self._singles[id(item)] = insert
                 self._visit(item, below, [insert or item, *enclosing])
+
+    def _note_unsaved(self, item: Any, path: str, enclosing: list[Any]) -> None:
+        """An object that gets no new row, and no part of which `into` names."""
+        if origin := origin_of(item):
+            for name in origin.unbound:
+                mend = f"Name its column, as in sql.read(..., columns={{{name!r}: ...}})"
+                self._omit(item, name, origin.entity, mend)
+        elif path and isinstance(item, BaseModel):
+            # The new row of an object that holds it may take its values through properties.
+            in_row = any(id(holder) in self._inserted for holder in enclosing)
+            if not in_row and not all(is_designed(type(item), n) for n in variables_of(type(item))):
+                message = f"The objects in {path} are not saved: into names no table for them."
+                self.omissions[message] = None
 
     def _omit(self, item: Any, name: str, entity: Entity, mend: str) -> None:
         field = f"{type(item).__name__}.{name}"
@@ -121,11 +135,6 @@ class Inserter:
         if table := (made_for and made_for.mapper) or getattr(item, "__tablename__", None):
             return self._find(table)
         if self._into:
-            # The row of an object that holds it may take its values through properties.
-            if not self._goes_below(path) and not any(path.startswith(f"{p}.") for p in self._into):
-                self.omissions[
-                    f"The objects in {path} are not saved: into names no table for them."
-                ] = None
             return None
         raise ModelError(
             f"The solver designed the {type(item).__name__} objects in {path}, but no table is "
@@ -160,6 +169,7 @@ class Inserter:
             for name in attributes.left_out(_is_whole(insert, attributes)):
                 self._omit(item, name, entity, "Give the class a property with the column's name")
         self.inserts.append(insert)
+        self._inserted |= {id(insert), id(item)}
         return insert
 
     def _add_key(

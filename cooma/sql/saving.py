@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from cooma.declare.errors import DataError, ModelError, OptionError, refuses_unknown_options
 from cooma.declare.limits import short
+from cooma.declare.variable import variables_of
 from cooma.results.result import Result
 from cooma.results.summary import printable
 from cooma.space.objects import survey
@@ -92,7 +93,9 @@ def save(
     """
     if not isinstance(result, Result):
         raise OptionError(f"sql.save takes the result of cooma.solve, not {short(result)}.")
-    if into is not None and not isinstance(into, Mapping):
+    if into is not None and not (
+        isinstance(into, Mapping) and all(path and isinstance(path, str) for path in into)
+    ):
         raise OptionError('into must name a table for each list, as in into={"cuts": "cut"}.')
     if not result.feasible:
         broken = "; ".join(str(row) for row in result.violations[:3])
@@ -131,9 +134,12 @@ class _Plan:
         self._inserts = inserter.inserts
         found = ((place.value, origin_of(place.value)) for place in places)
         stored = [(instance, origin) for instance, origin in found if origin is not None]
-        if not stored and not self._inserts and not into and not _may_be_empty(best):
+        # The answer may lie in the root's own variables, beside rows that were only read.
+        is_elsewhere = origin_of(best) is None and variables_of(type(best))
+        has_rows = any(origin.opened or not is_elsewhere for _, origin in stored)
+        if not (has_rows or self._inserts or into or _may_be_empty(best)):
             raise ModelError(
-                "Nothing in this result came from sql.load or sql.read, so no row is known to "
+                "No variable in this result came from sql.load or sql.read, so no row is known to "
                 "write it to. To store objects as new rows, name their table with into={...}."
             )
         for instance, origin in stored:
@@ -145,6 +151,7 @@ class _Plan:
         _check_key(origin)
         _check_lists(instance, origin)
         if values := changed_cells(instance, origin, inserter.key, self._storer.value):
+            _check_other_keys(origin, values)
             self.updates[origin] = Update(origin, values)
         for listing, gained, lost in changed_links(instance, origin, inserter.key):
             if listing.far is not None and (gained or lost):
@@ -252,6 +259,26 @@ def _check_lists(instance: Any, origin: Origin) -> None:
             raise ModelError(
                 f"{field} of {origin.title} holds an object twice, which {listing.via.table} "
                 f"cannot store. Give the variable distinct=True."
+            )
+
+
+def _check_other_keys(origin: Origin, values: Mapping[Column, Any]) -> None:
+    """A change must not lead a foreign key that nobody varied to another row."""
+    entity, opened = origin.entity, list((origin.opened or {}).values())
+    for column in (column for column in values if origin.cells[column.index] is not None):
+        keys = [
+            f"{listing.via.table}.{listing.near.name}"
+            for listing in entity.listings
+            if column in listing.near.target_columns
+        ] + [
+            f"{entity.table}.{reference.name}"
+            for reference in entity.references
+            if column in reference.columns and reference not in opened and column not in opened
+        ]
+        if keys:
+            raise ModelError(
+                f"{origin.title} cannot be saved, because a new {column.label} would also change "
+                f"what {keys[0]} refers to. Keep to choices that leave {column.label} as it is."
             )
 
 

@@ -3,7 +3,7 @@
 import importlib.util
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -85,8 +85,7 @@ def _transaction(database: Database, writing: bool) -> Iterator[None]:
         connection.execution_options(isolation_level=level)
     elif connection.dialect.name != "sqlite" and writing:
         connection.execution_options(isolation_level="SERIALIZABLE")
-    with connection.begin():
-        _begin_sqlite(connection, writing)
+    with connection.begin(), _begun(connection, writing):
         yield
 
 
@@ -100,19 +99,35 @@ def _within(database: Database, writing: bool) -> Iterator[None]:
         return
     if not database.connection.in_transaction():
         database.connection.begin()
-    _begin_sqlite(database.connection, writing)
-    with database.connection.begin_nested():
+    with _begun(database.connection, writing), database.connection.begin_nested():
         yield
     if session is not None:
         session.expire_all()
 
 
-def _begin_sqlite(connection: sa.Connection, writing: bool) -> None:
-    """Python's sqlite3 begins only at the first write, and a savepoint before that commits."""
-    driver = connection.connection.dbapi_connection
+@contextmanager
+def _begun(connection: sa.Connection, writing: bool) -> Iterator[None]:
+    """Begin a transaction where the driver has not. With autocommit, nobody else would end it."""
+    driver: Any = connection.connection.dbapi_connection
+    commits_itself = getattr(driver, "autocommit", None) is True
+    # Python's sqlite3 begins only at the first write, and a savepoint before that commits.
     if connection.dialect.name == "sqlite" and not getattr(driver, "in_transaction", True):
+        commits_itself |= driver.isolation_level is None
         # SQLite has no row locks. IMMEDIATE keeps other writers out from the first read.
         connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
+    elif commits_itself and getattr(getattr(driver, "info", None), "transaction_status", 1) == 0:
+        connection.exec_driver_sql("BEGIN")
+    else:
+        commits_itself = False
+    try:
+        yield
+        if commits_itself:
+            connection.exec_driver_sql("COMMIT")
+    except BaseException:
+        if commits_itself:
+            with suppress(exc.SQLAlchemyError):  # The fault may have ended the transaction.
+                connection.exec_driver_sql("ROLLBACK")
+        raise
 
 
 def _engine(source: object, stack: ExitStack) -> sa.Engine:

@@ -142,7 +142,13 @@ def _variation(rows: str, entity: Entity, attribute: Attribute, variable: Variab
             )
         attribute = keys[0] if keys else attribute
     else:
-        columns = moving_columns(entity, attribute) or attribute.columns
+        columns = moving_columns(entity, attribute)
+        if not columns and set(attribute.columns).isdisjoint(entity.key):
+            raise ModelError(
+                f"{path} cannot be varied, because other foreign keys share all its columns, "
+                f"and cannot follow it."
+            )
+        columns = columns or attribute.columns
     for column in columns:
         _check_writable(path, entity, column)
     if isinstance(among := variable.settings.get("among"), list | tuple | set | frozenset):

@@ -212,3 +212,57 @@ def test_an_answer_that_the_rows_cannot_state_is_refused(lite_staff, table, fiel
 
     with pytest.raises(cooma.ModelError, match=message):
         sql.save(result, lite_staff.url)
+
+
+def test_a_row_of_another_table_is_not_taken_for_its_id(lite_staff):
+    class Task(Model):
+        worker: Stored = var(among=sql.read(Stored, lite_staff.url, "skill")[1:])
+
+    result = solved(sql.read(Task, lite_staff.url, "task", reopen=True)[0])
+
+    with pytest.raises(cooma.ModelError, match="no row of worker"):
+        sql.save(result, lite_staff.url)
+
+
+def test_a_change_never_leads_another_key_elsewhere(sqlite):
+    sqlite.run("""
+        CREATE TABLE site (id INTEGER PRIMARY KEY, code INTEGER UNIQUE);
+        CREATE TABLE room (code INTEGER REFERENCES site (code), no INTEGER, PRIMARY KEY (code, no));
+        CREATE TABLE talk (id INTEGER PRIMARY KEY, site_id INTEGER REFERENCES site (code),
+            no INTEGER, FOREIGN KEY (site_id, no) REFERENCES room);
+        INSERT INTO site VALUES (1, 1), (2, 2);
+        INSERT INTO room VALUES (1, 1), (2, 1);
+        INSERT INTO talk VALUES (1, 1, 1);
+    """)
+
+    class Site(Model):
+        code: int = var(among=[3])
+
+    class Talk(Model):
+        site: Stored = var(among=sql.read(Stored, sqlite.url, "site")[1:])
+
+    for cls, table in ((Site, "site"), (Talk, "talk")):
+        result = solved(sql.read(cls, sqlite.url, table, reopen=True)[0])
+        with pytest.raises(cooma.ModelError, match="would also change what"):
+            sql.save(result, sqlite.url)
+    with pytest.raises(cooma.ModelError, match="share all its columns"):
+        sql.load(sqlite.url, {"talks": "talk"}, {"talks.site": var()})
+
+
+def test_an_answer_outside_the_rows_is_not_passed_over(lite_staff):
+    class Duty(Model):
+        worker: Worker = var(among="workers")
+
+    class Day(Model):
+        workers: list[Worker]
+        duties: list[Duty]
+
+    class Pick(Model):
+        workers: list[Worker]
+        chosen: Worker = var(among="workers")
+
+    workers = sql.read(Worker, lite_staff.url, "worker")
+    with pytest.warns(UserWarning, match="objects in duties are not saved"):
+        sql.save(solved(Day(workers=workers, duties=[Duty()])), lite_staff.url)
+    with pytest.raises(cooma.ModelError, match="No variable in this result came from"):
+        sql.save(solved(Pick(workers=workers)), lite_staff.url)

@@ -53,7 +53,7 @@ def test_a_table_without_a_key_can_be_solved_but_not_saved(db):
 
 def test_a_result_from_elsewhere_has_nothing_to_save(sqlite):
     result = cooma.solve(cooma.box([0], [1]), seed=1)
-    with pytest.raises(cooma.ModelError, match=r"Nothing in this result came from sql\.load"):
+    with pytest.raises(cooma.ModelError, match=r"No variable in this result came from sql\.load"):
         sql.save(result, sqlite.url)
 
 

@@ -318,3 +318,16 @@ def test_a_stored_row_can_refer_to_an_object_designed_for_it(db):
 
     assert sql.save(solve(drive, maximize=lambda d: d.gear.teeth, target=20), db.url) == 2
     assert db.rows("SELECT teeth FROM drive JOIN gear ON gear.id = gear_id") == [(20,)]
+
+
+def test_with_autocommit_the_save_is_still_whole_and_lasts(staff):
+    result = reassigned(staff.url)
+    with staff.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        staff.run("CREATE UNIQUE INDEX once ON task (worker_id) WHERE worker_id = 2")
+        with pytest.raises(cooma.DataError, match="nothing was saved"):
+            sql.save(result, connection)
+        assert workers(staff) == [1, 1, 1, 3]
+        staff.run("DROP INDEX once")
+
+        assert sql.save(result, connection) == 2
+        assert workers(staff) == [2, 1, 2, 3]
