@@ -21,6 +21,7 @@ _UNITS = (
     "|mg|g|kg|t|lb|lbs|oz|ml|l|m2|m3|ms|s|sec|seconds|min|minutes|h|hr|hrs|hours|days"
     "|w|kw|mw|kwh|mwh|kn|mpa|bar|pcs|pct|percent|eur|usd|gbp|chf|cad|aud|jpy|czk|pln|[%$€£¥\"']"
 )
+_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # Those of East Asian keyboards.
 _WITH_UNIT = (
     re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]][\s:*]*", re.DOTALL),
     re.compile(rf"(.+?)(?:[\s_]in)?[\s_,/-]+({_UNITS})\.?", re.IGNORECASE | re.DOTALL),
@@ -38,7 +39,7 @@ def stem_and_unit(title: str) -> tuple[str, str]:
     """`Length (mm)` and `length_mm` both give the name and `mm`."""
     if len(title) <= _LONGEST_TITLE:
         for form in _WITH_UNIT:
-            if match := form.fullmatch(title):
+            if match := form.fullmatch(title.translate(_BRACKETS)):
                 return match[1], re.sub(r"^in\s+", "", match[2].strip())
     return title, ""
 

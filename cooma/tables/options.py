@@ -24,7 +24,7 @@ def option(name: str, value: str) -> str:
     return f"--{name.replace('_', '-')} {f'{field}=' * (name == 'sheet')}{shlex.quote(value)}"
 
 
-def column_option(name: str, title: str) -> str:
+def column_option(name: str, title: str | None) -> str:
     if (field := _field.get()) is None:
         return f"columns={ {name: title} }"
-    return f"--column {field}.{name}={shlex.quote(title)}"
+    return f"--column {field}.{name}={'' if title is None else shlex.quote(title)}"

@@ -160,6 +160,11 @@ class Table:
             name = str(fault["loc"][0]) if fault["loc"] else ""
             if fault["type"] == "missing" and len(fault["loc"]) == 1:
                 reasons[name] = f"it is empty, but {name} needs a value"
+            elif fault["type"] == "model_type" and isinstance(fault["input"], str):
+                reasons[name] = (
+                    f"a cell cannot name a {fault['ctx']['class_name']}, only describe one in "
+                    f"JSON. To leave this column out, give {column_option(name, None)}"
+                )
             elif fault["type"] != "default_factory_not_called":
                 reasons.setdefault(name, reason(fault))
         return reasons

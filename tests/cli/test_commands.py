@@ -5,8 +5,10 @@ import json
 import os
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 PACKING = """
@@ -303,3 +305,25 @@ def test_describe_and_list(shell):
     listed = shell.run("list").stdout
     assert listed.index(" g2 ") < listed.index(" g10 ") < listed.index(" auto ")
     assert "cannot be loaded" not in listed
+
+
+def test_the_version_is_the_installed_one(shell):
+    assert shell.run("--version").stdout == f"cooma {version('cooma')}\n"
+
+
+def test_the_timeout_is_handed_to_the_run(shell):
+    assert "timeout" in shell.refused("g6", "--timeout", "-1")
+
+
+def test_two_lists_come_from_the_sheets_that_are_named(shell):
+    book = openpyxl.Workbook()
+    for name, length in (("Yard", 900), ("Order", 400)):
+        sheet = book.create_sheet(name)
+        sheet.append(["length"])
+        sheet.append([length])
+    book.save("job.xlsx")
+    words = "wood-cutting", "--table", "boards=job.xlsx", "--table", "parts=job.xlsx"
+
+    assert "--sheet boards=Yard" in shell.refused(*words)
+    [row] = shell.solved(*words, "--sheet", "boards=Yard", "--sheet", "parts=Order")["table"]
+    assert (float(row["board_length"]), float(row["part_length"])) == (900, 400)

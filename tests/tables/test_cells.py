@@ -84,6 +84,7 @@ def test_usual_spellings_give_the_value(column, kind, value, cells):
 
 def test_a_duration_takes_the_unit_of_its_header(column):
     assert column(timedelta, "90", header="Value (min)") == [timedelta(minutes=90)]
+    assert column(timedelta, "2", header="Value\uff08h\uff09") == [timedelta(hours=2)]
     assert column(timedelta, "1:30", header="Value (mm:ss)") == [timedelta(seconds=90)]
     assert column(timedelta, "1h30", "1,5", header="Value (in h)") == [timedelta(minutes=90)] * 2
 
@@ -151,6 +152,7 @@ def test_a_single_column_says_nothing_of_its_decimal_mark(write):
         (timedelta, ["90"], {}, "write a duration as"),
         (timedelta, ["1:30"], {"header": "value (min)"}, "hours or minutes"),
         (date, ["24-03-05", "24-04-01"], {}, "which part is the year.*date_order='ymd'"),
+        (create_model("Room"), ["A1"], {}, r"cannot name a Room.*columns=\{'value': None\}"),
         (bool, ["maybe"], {}, "write yes or no"),
         (Finish, ["waxed"], {}, "it should be 1 or 2"),
         (Literal["A+", "B"], ["A-"], {}, "it should be"),

@@ -87,6 +87,7 @@ def test_one_column_of_decimal_commas_is_not_split(read):
         ("Półka dłuższa", "cp1250"),
         ("Rückwand für Türen", "mac_roman"),
         ("本棚の側板と棚板です", "cp932"),
+        ("层板侧板", "gb18030"),
     ],
 )
 def test_a_legacy_code_page_is_found_and_named(read, name, page):
