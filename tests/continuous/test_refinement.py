@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pytest
 import threadpoolctl
+from scipy.optimize import linprog
 
 import cooma
 from cooma import Cooma, Model, at_least, at_most, equal, var
@@ -212,3 +213,21 @@ def test_the_users_code_keeps_its_threads_and_its_numpy_errors():
         seen.append(state())
 
     assert all(each == before for each in seen)
+
+
+def test_a_linear_cost_within_linear_limits_takes_a_few_long_steps():
+    rng = np.random.default_rng(4)
+    prices, needs = 10 ** rng.uniform(-2, 1, 12), rng.uniform(0, 1, (4, 12))
+    optimum = linprog(prices, A_ub=-needs, b_ub=-np.full(4, 30.0), bounds=(0, 50)).fun
+
+    result = cooma.solve(
+        cooma.box([0] * 12, [50] * 12),
+        minimize=lambda mix: prices @ mix.x,
+        constraints=[lambda mix: at_least(needs @ mix.x, 30)],
+        strategy=Cooma(pricing=False),
+        target=optimum * (1 + 1e-6),
+        max_evaluations=2000,
+        seed=1,
+    )
+
+    assert result.evaluations < 120

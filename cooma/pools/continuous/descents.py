@@ -6,7 +6,7 @@ import numpy as np
 
 from cooma.pools.continuous.differences import Differences
 from cooma.pools.continuous.method import Outcome, Region
-from cooma.pools.refinement import Chart, refine
+from cooma.pools.refinement import Chart, Refined, refine
 from cooma.space.candidates import Member, digest
 from cooma.space.genes import Floats, Ints
 from cooma.space.job import Job
@@ -37,7 +37,7 @@ class Polish:
             return Outcome.IDLE
         # The very first start is a random one, unless the user gave it.
         reach = 1.0 if self._settled is None and not job.starts else _NEAR
-        found = refine(job, best, allowance=_allowance(job, best, _LONG), reach=reach, precise=True)
+        found = _descend(job, best, _LONG, reach=reach, precise=True)
         self._settled = job.scorer.best if found.converged or found.member is best else best
         return Outcome.ENDED
 
@@ -57,7 +57,7 @@ class Previews:
         if leader is None or leader is self._tried or leader.key == best.key:
             return Outcome.IDLE
         self._tried = leader
-        refine(job, leader, allowance=_allowance(job, best, _SHORT), reach=_NEAR, rival=best)
+        _descend(job, leader, _SHORT, reach=_NEAR, rival=best)
         return Outcome.ENDED
 
 
@@ -88,7 +88,7 @@ class Restarts:
             moves = scale * job.rng.standard_normal((_TRIES, region.size))
             units, reach = np.clip(region.origin + moves * ~region.unordered, 0, 1), scale
         start = region.score(units).best()
-        refine(job, start, allowance=_allowance(job, best, _SHORT), reach=reach, rival=best)
+        _descend(job, start, _SHORT, reach=reach, rival=best)
         return Outcome.ENDED
 
     def _neighbour(self, region: Region) -> Floats | None:
@@ -124,7 +124,18 @@ class Restarts:
         return rng.choice(axes, min(len(axes), rng.geometric(0.4)), replace=False)
 
 
-def _allowance(job: Job, member: Member, steps: int) -> int:
-    floats = Chart(job, member).size
+def _descend(
+    job: Job,
+    start: Member,
+    steps: int,
+    *,
+    reach: float,
+    precise: bool = False,
+    rival: Member | None = None,
+) -> Refined:
+    floats = Chart(job, rival or start).size
     steps = min(steps, _STEPS_PER_FLOAT * floats)
-    return max(min(steps * (floats + 2), _LONGEST), 10 * floats)
+    allowance = max(min(steps * (floats + 2), _LONGEST), 10 * floats)
+    return refine(
+        job, start, allowance=allowance, reach=reach, precise=precise, rival=rival, may_leap=True
+    )

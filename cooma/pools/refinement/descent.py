@@ -13,6 +13,8 @@ from cooma.space.candidates import Member
 from cooma.space.job import Job
 
 _LEGS = 6
+_LEAP = 300.0
+"""A reach so long that a step goes from one corner of the limits to another."""
 _MOST_SLOPES = 5_000_000
 """Floats times rows. A larger table of slopes would take too much memory."""
 _STANDSTILL = 1e-7
@@ -51,6 +53,7 @@ def refine(
     reach: float = 1.0,
     precise: bool = False,
     rival: Member | None = None,
+    may_leap: bool = False,
 ) -> Refined:
     """Descend from a scored root or pooled member to the nearest optimum.
 
@@ -63,6 +66,7 @@ def refine(
             descent in the valley where it starts.
         precise: Go on with central differences, for the last digits.
         rival: Give up as soon as the descent levels out behind this solution.
+        may_leap: Where the rows are linear and the cost is not convex, forget `reach`.
     """
     chart = Chart(job, member)
     readings = chart.at_origin()
@@ -78,7 +82,7 @@ def refine(
     with threads, np.errstate(all="ignore"):
         surface = Surface(chart, allowance, job.scorer.trace.stall.spread, scoring)
         try:
-            _descend(surface, Aim(reach, precise, to_beat, first=True))
+            _descend(surface, Aim(reach, precise, to_beat, first=True, may_leap=may_leap))
         except GivenUpError:
             return Refined(surface.best, False)
     return Refined(surface.best, True)
@@ -90,6 +94,9 @@ def _descend(surface: Surface, aim: Aim) -> None:
     for _ in range(_LEGS):
         before = surface.best
         end, ending = Leg(surface, point, aim).run()
+        if ending is Ending.STRAIGHT:
+            point, aim = end, aim._replace(reach=_LEAP, may_leap=False)
+            continue
         moved = float(np.abs(end - point).max())
         feasible = surface.best.penalty == 0
         point = surface.best_point if feasible and ending is not Ending.OUTGROWN else end
@@ -99,4 +106,6 @@ def _descend(surface: Surface, aim: Aim) -> None:
             if surface.central or not (aim.precise and feasible):
                 return
             surface.central = True
-        aim = aim._replace(reach=min(aim.reach, max(moved, _SHORTEST_REACH)), first=False)
+        aim = aim._replace(
+            reach=min(aim.reach, max(moved, _SHORTEST_REACH)), first=False, may_leap=False
+        )

@@ -18,6 +18,8 @@ _WALL = 1e3
 _OUTGROWN = 0.05
 _BOLDNESS = 30
 """BFGS soon corrects steps that are too long, and only slowly those that are too short."""
+_BEND = 1e-4
+"""A slope that changes by less than this share of itself counts as constant."""
 _HOPELESS = 100
 """A descent is given up when it trails its rival by this many times its last two gains."""
 _STUMBLE = (3, 1e-4)
@@ -34,6 +36,8 @@ class Aim(NamedTuple):
     to_beat: float
     first: bool
     """Whether the leg is the first of its descent."""
+    may_leap: bool
+    """Whether it may end as `STRAIGHT`."""
 
 
 class Ending(Enum):
@@ -41,6 +45,8 @@ class Ending(Enum):
     FAILED = auto()
     OUTGROWN = auto()
     """The slopes have become far gentler than those that the leg was scaled by."""
+    STRAIGHT = auto()
+    """Nothing bends against it, and BFGS would take many steps to learn how far it can go."""
 
 
 class _EndedError(Exception):
@@ -98,7 +104,7 @@ class Leg:
             if self._costs and self._costs[-1] >= self._aim.to_beat:
                 raise
         surface.allowance += held_back
-        if ending is Ending.OUTGROWN:
+        if ending in (Ending.OUTGROWN, Ending.STRAIGHT):
             return self._last, ending
         end = limits.repaired(self._last, self._slopes)
         if ending is None:
@@ -128,10 +134,12 @@ class Leg:
     def _gradients(self, move: Floats) -> Floats:
         if (key := move.tobytes()) != self._sloped[0]:
             point, has_moved = self._point(move), np.count_nonzero(move)
-            cost = float(self._surface.values(point)[0])
+            cost, step = float(self._surface.values(point)[0]), point - self._last
             if not math.isnan(cost) and has_moved:
                 self._note_step(point, cost)
-            self._slopes = self._surface.slopes(point)
+            before, self._slopes = self._slopes, self._surface.slopes(point)
+            if self._aim.may_leap and has_moved and _is_straight(before, self._slopes, step):
+                raise _EndedError(Ending.STRAIGHT)
             self._left = self._surface.allowance
             self._sloped = key, self._slopes / self._norms[:, None]
             pull = self._sloped[1][0]
@@ -211,3 +219,11 @@ class Leg:
                 return Ending.CONVERGED
             prices, weight, worst = new, weight * (5 if broken > worst / 4 else 1), broken
         return Ending.FAILED
+
+
+def _is_straight(before: Floats, after: Floats, step: Floats) -> bool:
+    """Whether every row was linear over a step, and the cost linear or concave."""
+    change = after - before
+    if len(change) == 1 or not change[0] @ step <= _BEND * abs(before[0] @ step):
+        return False
+    return bool(((change[1:] ** 2).sum(axis=1) <= _BEND**2 * (before[1:] ** 2).sum(axis=1)).all())
