@@ -53,6 +53,8 @@ def bind(cls: type[BaseModel], entity: Entity, columns: Mapping[str, str]) -> Bi
         attribute = _relation(entity, names, target, many, guess=guess) if target else None
         if attribute is None:
             target, attribute = None, _named(entity.columns, names)
+            if guess and attribute is not None and names == [name]:
+                _check_plain(entity, name, attribute)
         if attribute is not None:
             takes_none = info.is_required() or annotation_of(info).optional
             binding.append(Bound(name, attribute, name in variables, takes_none, target, many))
@@ -120,6 +122,17 @@ def _named(attributes: Iterable[Any], names: list[str]) -> Any:
                 if form(spelling) == form(name):
                     return attribute
     return None
+
+
+def _check_plain(entity: Entity, name: str, found: Column) -> None:
+    """An ORM class may call one column what the database calls another."""
+    other = next((c for c in entity.columns if c.name == name and c.label != name), found)
+    if other is not found:
+        raise DataError(
+            f"{name!r} is both a column of {entity.table} and {entity.name}'s name for its column "
+            f"{other.label!r}. Say which is meant: columns={ {name: found.label} } or "
+            f"columns={ {name: other.label} }."
+        )
 
 
 def _relation(

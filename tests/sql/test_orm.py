@@ -306,3 +306,28 @@ def test_a_database_in_memory_is_reached_through_its_engine():
     assert sql.save(cooma.solve(problem, seed=1), engine) == 1
     with Session(engine) as session:
         assert session.get(Job, 1).owner.name == "Ada"
+
+
+def test_a_name_that_means_two_columns_is_refused(tmp_path):
+    class Shop(DeclarativeBase):
+        pass
+
+    class Stored(Shop):
+        __tablename__ = "item"
+        id: Mapped[int] = mapped_column(primary_key=True)
+        price: Mapped[int] = mapped_column("net")
+        old_price: Mapped[int] = mapped_column("price")
+
+    class Item(cooma.Model):
+        price: int
+
+    engine = sa.create_engine(f"sqlite:///{tmp_path / 'shop.db'}")
+    Shop.metadata.create_all(engine)
+    with Session(engine) as session:
+        session.add(Stored(price=5, old_price=9))
+
+        with pytest.raises(cooma.DataError, match=r"'price' is both a column.*'net'"):
+            sql.read(Item, session, Stored)
+        for column, price in (("net", 5), ("price", 9)):
+            assert sql.read(Item, session, Stored, columns={"price": column})[0].price == price
+    engine.dispose()
