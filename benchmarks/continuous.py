@@ -6,17 +6,17 @@ With no part named, it runs the race and writes its plot into docs/benchmarks.
 """
 
 import argparse
+import functools
 import math
 import statistics
-import time
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from continuous_problems import MAXIMISED, NAMES, SHORT_BY, BareG2, Referee, VectorizedG2, batched
-from continuous_racers import RACERS, run, with_cooma, with_pygmo, with_pymoo
+from continuous_problems import MAXIMISED, NAMES, SHORT_BY, Referee, VectorizedG2, batched
+from continuous_racers import QUICK, RACERS, run, with_cooma
 
 import cooma
 from cooma import Cooma
@@ -33,6 +33,7 @@ PUBLISHED_STEPS = {
 }
 # fmt: on
 PUBLISHED_FAILURES = {"G2": 6, "G3": 3, "G5": 1, "G7": 9, "G9": 54, "G10": 72}
+SLOW_SEEDS = 5
 SWITCHES = ("differences", "refinement", "cma", "sweeps")
 BBOB_TARGETS = np.logspace(2, -8, 51)
 Options = argparse.Namespace
@@ -65,13 +66,14 @@ def g_target(name: str, short_by: float = SHORT_BY) -> float:
 
 
 def race(options: Options) -> None:
-    seeds, budget = range(options.seeds or 5), options.budget or 100_000
+    seeds, budget = range(options.seeds or 25), options.budget or 100_000
     counts: dict[str, list[float]] = {racer: [] for racer in RACERS}
 
     def row(name: str) -> Iterable[str]:
         yield name
         for title, racer in RACERS.items():
-            runs = [run(racer, Referee(name, budget), seed) for seed in seeds]
+            own = seeds if title in QUICK else seeds[:SLOW_SEEDS]
+            runs = [run(racer, Referee(name, budget), seed) for seed in own]
             counts[title] += runs
             yield cell(runs)
 
@@ -163,6 +165,41 @@ def unconstrained(options: Options) -> None:
     table(["Function", "Solved: median", "Mean", "Published steps x 12"], map(row, names))
 
 
+def unseen(options: Options) -> None:
+    """The rest of the CEC 2006 suite, on which nothing was tuned. G20 has no known solution."""
+    import pygmo
+
+    seeds, budget = range(options.seeds or 10), options.budget or 30_000
+
+    def row(name: str) -> list[object]:
+        suite = pygmo.cec2006(int(name[1:]))
+        problem = pygmo.problem(suite)
+        first = 1 + problem.get_nec()
+        measure = functools.lru_cache(1)(lambda key: problem.fitness(np.frombuffer(key)).tolist())
+
+        def rows(box: Any) -> list[Any]:
+            values = measure(box.x.tobytes())
+            equalities = [cooma.equal(value, 0) for value in values[1:first]]
+            return equalities + [cooma.at_most(value, 0) for value in values[first:]]
+
+        results = [
+            cooma.solve(
+                cooma.box(*problem.get_bounds()),
+                minimize=lambda box: measure(box.x.tobytes())[0],
+                constraints=[rows],
+                seed=seed,
+                target=problem.fitness(suite.best_known())[0] + SHORT_BY,
+                max_evaluations=budget,
+            )
+            for seed in seeds
+        ]
+        counts = [r.evaluations if r.stop_reason == "target" else math.inf for r in results]
+        return [name, problem.get_nx(), problem.get_nec(), problem.get_nic(), cell(counts)]
+
+    names = options.only or [f"G{number}" for number in range(12, 25) if number != 20]
+    table(["Problem", "Variables", "Equalities", "Inequalities", "Solved: median"], map(row, names))
+
+
 def bbob(options: Options) -> None:
     import cma
     import ioh
@@ -236,51 +273,6 @@ def ablation(options: Options) -> None:
     table(["Problem", *strategies], map(row, options.only or cases))
 
 
-def speed(options: Options) -> None:
-    budget = options.budget or 300_000
-
-    def rate(work: Callable[[], int]) -> float:
-        began = time.process_time()
-        return work() / (time.process_time() - began)
-
-    def ours(problem: Any, evaluations: int, strategy: Any = "auto") -> Callable[[], int]:
-        return lambda: (
-            cooma.solve(problem, strategy=strategy, seed=1, max_evaluations=evaluations).evaluations
-        )
-
-    def refereed(racer: Any, evaluations: int) -> Callable[[], int]:
-        referee = BareG2(evaluations)
-        return lambda: (run(racer, referee, 1), referee.evaluations)[1]
-
-    def entrants(evaluations: int) -> dict[str, Callable[[], int]]:
-        pool_only = Cooma(refinement=False, cma=False, sweeps=False, main=cooma.Pool(size=100))
-        return {
-            "pymoo DE": refereed(with_pymoo("DE"), evaluations // 10),
-            "pygmo jDE": refereed(with_pygmo(adaptive_penalty=False), evaluations // 10),
-            "cooma": ours(g_problems.G2, evaluations),
-            "cooma, vectorized": ours(VectorizedG2, evaluations),
-            "cooma, vectorized, only the pool": ours(VectorizedG2, evaluations, pool_only),
-        }
-
-    for work in entrants(2000).values():
-        work()  # Imports are not what is measured.
-    rounds = [{name: rate(work) for name, work in entrants(budget).items()} for _ in range(3)]
-    rates = {name: statistics.median(each[name] for each in rounds) for name in rounds[0]}
-    table(
-        ["On G2", "Evaluations a second", "Against pymoo"],
-        ([name, f"{r:,.0f}", f"{r / rates['pymoo DE']:.1f}"] for name, r in rates.items()),
-    )
-
-    def row(size: int) -> list[str]:
-        micros = 1e6 / rate(ours(functions.Rastrigin.shifted(1, dimensions=size), 30_000))
-        return [f"{size:,}", f"{micros:,.0f}", f"{micros / size:.2f}"]
-
-    table(
-        ["Variables", "Microseconds an evaluation", "For each variable"],
-        map(row, (10, 100, 1000, 10_000)),
-    )
-
-
 def published(options: Options) -> None:
     seeds, steps = range(options.seeds or 3), options.budget or 10_000
 
@@ -304,7 +296,7 @@ def published(options: Options) -> None:
 
 PARTS = (
     *(race, constrained, scrambled, unlimited, machines, unconstrained),
-    *(bbob, ablation, speed, published),
+    *(unseen, bbob, ablation, published),
 )
 
 

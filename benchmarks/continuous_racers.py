@@ -147,4 +147,7 @@ RACERS: dict[str, Racer] = {
     "scipy DE": scipy_de,
     "pymoo SRES": with_pymoo("SRES"),
     "pygmo DE": with_pygmo(adaptive_penalty=True),
+    "pygmo jDE": with_pygmo(adaptive_penalty=False),
 }
+QUICK = ("cooma", "restarted SLSQP")
+"""Those that take so few evaluations that they can be given more seeds."""

@@ -81,7 +81,7 @@ class Landscape(Model, vectorized=True):
 
 
 class Peaks:
-    """One function of the suite. It notes when every global optimum has been touched."""
+    """One function of the suite."""
 
     def __init__(self, number: int) -> None:
         import ioh
@@ -89,19 +89,9 @@ class Peaks:
         size = CEC_VARIABLES[number - 1]
         self.function = ioh.get_problem(1100 + number, 1, size, ioh.ProblemClass.CEC2013)
         self.top = self.function.optimum.y
-        self.untouched = np.array([optimum.x for optimum in self.function.optima])
-        self.calls = 0
-        self.all_touched_at = np.inf
 
     def __call__(self, x: Array) -> Any:
-        points = np.atleast_2d(x)
-        heights = np.array(self.function(points))
-        self.calls += len(points)
-        for point in points[heights >= self.top - min(CEC_ACCURACIES)]:
-            far = np.linalg.norm(self.untouched - point, axis=1) > self.function.rho
-            self.untouched = self.untouched[far]
-        if not len(self.untouched):
-            self.all_touched_at = min(self.all_touched_at, self.calls)
+        heights = np.array(self.function(np.atleast_2d(x)))
         return heights if x.ndim == 2 else heights[0]
 
     def ratio(self, result: cooma.Result[Landscape], accuracy: float) -> float:
@@ -130,8 +120,6 @@ def cec(options: argparse.Namespace) -> None:
                 seed=seed,
                 strategy=Cooma(niching=not options.plain),
                 max_evaluations=round(options.share * CEC_BUDGETS[number - 1]),
-                # This saves time and cannot raise the score, which counts only what is returned.
-                callback=lambda _, peaks=peaks: peaks.calls > peaks.all_touched_at + 5000,
             )
             ratios.append([peaks.ratio(result, accuracy) for accuracy in CEC_ACCURACIES])
             spent.append(result.evaluations)
