@@ -10,6 +10,8 @@ from cooma.space.genes import Floats
 
 _MILDEST, _FIRST_HEAT, _HOTTEST = 0.03, 0.06, 3.0
 """A round's heat is the odds that an uphill move is accepted as it begins."""
+_HOTTEST_INFEASIBLE = 0.18
+"""Any hotter, and most of a round passes among candidates that break nearly every row."""
 _HEATING, _CALMING = 3.0, 1.7
 _COOLING = 25
 _VIOLATING_RATE = 0.3
@@ -20,6 +22,8 @@ _DESCENT_SHARE = 0.05
 _WEIGHT_PACE = 0.001
 _WEIGHT_RANGE = 100
 _RISES_KEPT = 512
+_FLAT, _FLATNESS_PACE = 0.4, 0.01
+"""A cost that this share of the moves leave as it is gives too little direction."""
 
 
 class Thermometer:
@@ -58,6 +62,9 @@ class Annealing:
     A move is accepted if its changes in cost and violation, at their prices, are within an
     allowance drawn from the exponential distribution: the Metropolis rule. A *sweep* is one move
     for each variable.
+
+    A *squeeze* is a round for a cost with wide plateaus, such as a count of bins or a latest end.
+    It forces the cost under a ceiling, whatever that breaks, and anneals the violation alone.
     """
 
     def __init__(self, variables: int) -> None:
@@ -65,7 +72,10 @@ class Annealing:
         """What a unit of cost and a unit of violation take from an allowance."""
         self.descending = True
         """Whether no move may make the solution rank worse."""
+        self.ceiling: float | None = None
+        """During a squeeze, what the cost has to stay below."""
         self.variables = variables
+        self._flatness = 0.0
         self._thermometers = Thermometer(), Thermometer()
         self._sweeps = float(_FIRST_SWEEPS)
         self._planned = 0.0
@@ -84,27 +94,39 @@ class Annealing:
         patience = max(_DESCENT_SWEEPS * (self.variables + 5), _DESCENT_SHARE * self._planned)
         return self.descending and self._idle >= patience
 
+    @property
+    def can_squeeze(self) -> bool:
+        """Whether the cost is mostly flat, and there are constraints to trade it against."""
+        return self._flatness > _FLAT and all(own.typical() for own in self._thermometers)
+
     def observe(self, changes: Floats) -> None:
         """Take what some moves did to the cost and to the violation, shape (2, n)."""
         for thermometer, change in zip(self._thermometers, changes, strict=True):
             thermometer.add(change)
+        if self.ceiling is None:
+            level = 1 - np.count_nonzero(changes[0]) / changes.shape[1]
+            self._flatness += _FLATNESS_PACE * (level - self._flatness)
 
     def advance(self, moves: int, *, feasible: bool, gained: bool) -> None:
         self._done += moves
         self._idle = 0 if gained else self._idle + moves
-        if not self.descending:
+        if not self.descending and self.ceiling is None:
             # This keeps the walk feasible about half of the time, so that it follows the border.
             self._weight *= math.exp(_WEIGHT_PACE * (-moves if feasible else moves))
 
     def descend(self) -> None:
-        self.descending, self._idle = True, 0
+        self.descending, self._idle, self.ceiling = True, 0, None
+
+    def squeeze(self, ceiling: float) -> None:
+        """Begin this round anew, as a squeeze."""
+        self.ceiling, self._done = ceiling, 0
 
     def reheat(self, *, lag: float | None, remaining: float) -> None:
         """Begin a round. The last one of a run is cut or stretched to the evaluations left.
 
         Args:
             lag: How far the round before ended above the best cost that it began from: negative
-                if it gained, and None if it failed with nothing feasible known.
+                if it gained or was a squeeze, and None if it failed with nothing feasible known.
         """
         if self._planned:
             self._adapt(lag)
@@ -120,19 +142,23 @@ class Annealing:
             self._heat = max(self._heat / _CALMING, _MILDEST)
             self._sweeps *= _GROWTH_IF_LOST
         else:
-            hotter = min(self._heat * _HEATING, _HOTTEST)
-            self._heat = hotter if self._heat < _HOTTEST else _FIRST_HEAT
+            hottest = _HOTTEST_INFEASIBLE if lag is None else _HOTTEST
+            hotter = min(self._heat * _HEATING, hottest)
+            self._heat = hotter if self._heat < hottest else _FIRST_HEAT
             if lag is None or self._heat < hotter:
                 self._sweeps *= _GROWTH_IF_LOST
 
     def set_prices(self, *, cost_counts: bool) -> None:
         """Follow the schedule. Until something is feasible, only a descent heeds the cost."""
         cost, violation = self._thermometers
-        odds = self._heat / _COOLING**self.progress
+        odds = (self._heat if self.ceiling is None else _FIRST_HEAT) / _COOLING**self.progress
         rate = odds / (1 + odds)
         if self.descending:
             # These only guide the choice of moves, to those that keep the constraints.
             prices = cost.coldness(0.3), violation.coldness(0.01)
+        elif self.ceiling is not None:
+            # The cost's price only guides the choice of moves, to those that keep the ceiling.
+            prices = cost.coldness(0.1), violation.coldness(rate * _VIOLATING_RATE)
         elif not cost_counts:
             prices = 0.0, violation.coldness(rate * _VIOLATING_RATE)
         else:

@@ -11,6 +11,8 @@ from cooma.space.job import Job
 
 _PRESS_SWEEPS = 0.2
 _STRAY_SWEEPS = 20
+_AMBITION = 0.4
+"""A squeeze that succeeds asks next for this share of all that it has gained."""
 _NOTABLE = 0.02
 """The least gain of a fruitful round, as a share of all that was gained since the first descent."""
 
@@ -21,7 +23,7 @@ class Rounds:
     Attributes:
         best: The best solution that it knows of, whoever found it.
         idle_moves: Moves since that last improved.
-        idle_rounds: Rounds in a row that gained little or nothing.
+        idle_rounds: Rounds in a row that gained little or nothing. Squeezes do not count.
     """
 
     def __init__(self, job: Job, hierarchy: Hierarchy, start: Member) -> None:
@@ -34,7 +36,7 @@ class Rounds:
         # The best as this round began, the best of its cooler half, and the last feasible one.
         self._before = self._record = self._haven = start
         self._strayed = self._unpressed = 0
-        self._pressing = False
+        self._pressing = self._squeezing = False
 
     def take_up(self, best: Member) -> None:
         """Descend from a better solution that was found elsewhere."""
@@ -75,6 +77,8 @@ class Rounds:
                 self.take_up(best)
             self.best = self._record = best
             self.idle_moves = 0
+            if annealing.ceiling is not None:
+                annealing.squeeze(best.cost - _AMBITION * (self._before.cost - best.cost))
 
     def _steer(self) -> None:
         annealing, walk = self.annealing, self.walk
@@ -89,10 +93,14 @@ class Rounds:
             annealing.descend()
             walk.go_to(self._record)
             self._set_prices()
-        elif self._strayed > _STRAY_SWEEPS * (annealing.variables + 10) and not self._haven.penalty:
+        elif self._is_astray():
             # A bool constraint gives no slope that would lead back.
             self._strayed = 0
             walk.go_to(self._haven)
+
+    def _is_astray(self) -> bool:
+        long = self._strayed > _STRAY_SWEEPS * (self.annealing.variables + 10)
+        return long and not self._haven.penalty and not self._squeezing
 
     def _lag(self) -> float | None:
         """How far the round that has just ended is behind the solution that it began from."""
@@ -108,14 +116,20 @@ class Rounds:
             self._first_optimum, self.idle_rounds = best, 0
         elif before.cost - best.cost > _NOTABLE * (first.cost - best.cost):
             self.idle_rounds = 0
-        else:
+        elif not self._squeezing:
             self.idle_rounds += 1
         # Weights free a few stubborn rows, but only roughen the way where most break in turn.
         self._pressing = not (self._pressing and best.penalty)
         if not self._pressing:
             self.walk.violations.relax()
         self.annealing.variables = variables_in(self._job.space, best)
-        self.annealing.reheat(lag=self._lag(), remaining=self._job.scorer.remaining)
+        lag = -math.inf if self._squeezing else self._lag()
+        self.annealing.reheat(lag=lag, remaining=self._job.scorer.remaining)
+        # A kind of round is kept for as long as it gains.
+        wanted = self._squeezing == (best.rank < before.rank)
+        self._squeezing = wanted and not best.penalty and self.annealing.can_squeeze
+        if self._squeezing:
+            self.annealing.squeeze(best.cost)
         self._before = self._record = self._haven = best
         self.walk.go_to(best)
         self._set_prices()

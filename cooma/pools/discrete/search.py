@@ -23,7 +23,7 @@ _REFIT_SHARE = 2 / 3
 _SMALL_SPACE = 10_000
 _USED_UP_AFTER = 5
 """A small space is tried in full once the search has cost a fifth as much."""
-_IDLE_ROUNDS, _IDLE_ROUNDS_INFEASIBLE = 3, 5
+_IDLE_ROUNDS, _IDLE_ROUNDS_INFEASIBLE = 3, 7
 _IDLE_SWEEPS = 1000
 _AMPLE_IDLE_EFFORT = 3e7
 _MOST_IDLE_EFFORT = 3e8

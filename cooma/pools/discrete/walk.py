@@ -17,6 +17,8 @@ _ACCEPTED_PER_BATCH = 2
 _SIDEWAYS_CREDIT = 0.01
 """Many moves change nothing that matters, and must not win the choice of moves by that."""
 _ROUNDING = 2.0**-46
+_WALL = 1e6
+"""In a squeeze, what a change of cost above the ceiling counts: more than any violation."""
 _LARGEST_CHANGE = 1e140
 _MOST_SIGHTINGS = 3000
 
@@ -78,7 +80,8 @@ class Walk:
                 self.go_to(best)
             return len(batch), 0.0
         chosen, changes = chosen[rows], self._changes(scores, rows)
-        annealing.observe(changes)
+        annealing.observe(changes[[0, 2]])
+        changes = changes[:2]
         rises = self._rises(scores, rows, changes)
         if move.forecast and features is not None:
             changes[1] -= foreseen[chosen]
@@ -97,19 +100,23 @@ class Walk:
         return self._job.scorer.score(self._job.space.root, batch)
 
     def _changes(self, scores: Scores, rows: Ints) -> Floats:
-        """What these candidates add to the cost and to the violation, shape (2, n)."""
+        """What these candidates add to the cost, the weighted violation and the plain one."""
         current = self.current
         # Halved, so that the difference of two finite costs is finite.
         cost = scores.cost[rows] / 2 - current.cost / 2
-        changes = np.array([cost, self.violations.changes(current, scores, rows.tolist())])
+        changes = np.array([cost, *self.violations.changes(current, scores, rows.tolist())])
         # Adding the same terms in another order must not pass for a change.
-        noise = np.array([[abs(current.cost) * _ROUNDING], [current.penalty * 1e-12]])
+        noise = np.array([[abs(current.cost) * _ROUNDING], *[[current.penalty * 1e-12]] * 2])
         changes[abs(changes) <= noise + 1 / _LARGEST_CHANGE] = 0
         return np.minimum(np.maximum(changes, -_LARGEST_CHANGE), _LARGEST_CHANGE)
 
     def _rises(self, scores: Scores, rows: Ints, changes: Floats) -> Floats:
         """The changes in the unit of the allowances. In a descent, feasibility comes first."""
-        prices = self._annealing.prices
+        prices, ceiling = self._annealing.prices, self._annealing.ceiling
+        if ceiling is not None:
+            higher = np.maximum(scores.cost[rows], self.current.cost)
+            above = higher >= ceiling - abs(ceiling) * _ROUNDING
+            return prices[1] * changes[1] + _WALL * above * np.sign(changes[0])
         if not self._annealing.descending:
             return prices[0] * changes[0] + prices[1] * changes[1]
         penalty = scores.penalty[rows] - self.current.penalty
