@@ -113,3 +113,12 @@ def test_a_tuple_of_several_kinds_of_choice_is_read_back(tmp_path):
     options["checkpoint"] = tmp_path / "run.db"
     cooma.solve(Joint, seed=1, **options)
     assert cooma.solve(Joint, seed=2, max_evaluations=1, **options).objective == 7
+
+
+@pytest.mark.filterwarnings("ignore:.*could not be scored")
+def test_a_run_in_which_every_candidate_failed_still_opens(tmp_path, monkeypatch):
+    options = {"strategy": Grid(), "checkpoint": tmp_path / "run.db", "max_evaluations": 20}
+    first = cooma.solve(Valley, minimize=lambda _: 1 / 0, **options)
+    monkeypatch.setattr(Grid, "changes_at", 0)
+    result = cooma.solve(Valley, minimize=lambda _: 1 / 0, **options)
+    assert (result.evaluations, result.feasible, result.best.x) == (20, False, first.best.x)

@@ -97,12 +97,13 @@ class Journal:
         return next(iter(self._rows(query, search)), None)
 
     def best(self, count: int, sign: float) -> list[ScoreRow]:
-        """The best roots that could be scored, feasible ones first."""
-        return self._roots("violation, objective * ?, id", sign, count)
+        """The best roots, feasible ones first. If none could be scored, the first that failed."""
+        scored = self._roots("fault IS NULL ORDER BY violation, objective * ?, id", sign, count)
+        return scored or self._roots("fault IS NOT NULL ORDER BY id", 1)
 
     def first(self, count: int) -> list[ScoreRow]:
         """The first roots that could be scored."""
-        return self._roots("id", count)
+        return self._roots("fault IS NULL ORDER BY id", count)
 
     def by_id(self, number: int) -> ScoreRow | None:
         rows = self._rows("SELECT * FROM scores WHERE id = ?", number)
@@ -196,8 +197,8 @@ class Journal:
             if stored.get(part) != value:
                 raise self._refusal(_DIFFERENCES[part].format(stored.get(part), value))
 
-    def _roots(self, order: str, *values: object) -> list[ScoreRow]:
-        query = f"SELECT * FROM scores WHERE kind = 0 AND fault IS NULL ORDER BY {order} LIMIT ?"
+    def _roots(self, which: str, *values: object) -> list[ScoreRow]:
+        query = f"SELECT * FROM scores WHERE kind = 0 AND {which} LIMIT ?"
         return [ScoreRow(*row) for row in self._rows(query, *values)]
 
     def _each(self, condition: str, places: Sequence[tuple[object, ...]]) -> list[ScoreRow | None]:
