@@ -120,6 +120,15 @@ def test_a_kinked_valley_has_one_bottom():
     assert_places(places(result), [(-1.3, -1.65), (2.1, 0.05)])
 
 
+def test_kinked_runners_up_leave_evaluations_for_each_other():
+    def cost(p):
+        return min(abs(p.x[0] + 2) + 0.2, abs(p.x[0] - 0.5), abs(p.x[0] - 3) + 0.1)
+
+    result = cooma.solve(cooma.box(-3, 4), minimize=cost, solutions=3, seed=0, max_evaluations=2000)
+
+    assert [s.value.x[0] for s in result.solutions] == pytest.approx([0.5, 3, -2], abs=1e-5)
+
+
 def test_a_plateau_counts_once_and_a_stair_not_at_all():
     def cost(p):
         return min(int(math.hypot(p.x - 3, p.y - 2)), 1 + int(math.hypot(p.x + 2, p.y + 3)))

@@ -24,6 +24,8 @@ _ATTEMPTS = 5
 _CHECK_EVERY = 8
 _HOPE = 10
 """A population is not expected to sink by more than this many times the range of its costs."""
+_CONFIRMING = 0.01
+"""A population that shrinks to this share of its width, and never beats its start, confirms it."""
 _SHORT_REACH = 0.01
 _MOST_TRIALS = 64
 
@@ -75,6 +77,10 @@ class Descender:
             level = depth <= valleys.tolerance(leader.cost)
             if level or gaussian.converged or spread < finest or idle > 30 + 3 * chart.size:
                 return best, spread
+            # The last digits of a clear runner-up change nothing, and on a kink they are dear.
+            behind = start.cost - _HOPE * depth > (self._job.scorer.best or start).cost
+            if behind and start.rank <= best.rank and spread < _CONFIRMING * sigma:
+                return start, spread
             if gaussian.generations % _CHECK_EVERY == 0 and not best.penalty:
                 hopeless = min(start.cost, best.cost) - _HOPE * depth > self._optima.bar
                 if hopeless or self._nears_known(min(best, start, key=lambda m: m.rank), spread):
