@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 import pytest
-from pricing.orders import Plan, least_cost, plan_class, problem
+from pricing.orders import Plan, assert_priced, least_cost, plan_class, problem
 
 import cooma
 from cooma import at_least
@@ -25,16 +25,14 @@ def test_a_volume_discount_is_found_though_short_lists_do_not_show_it():
     assert "went on" in result.structure[0]
 
 
-def test_the_search_goes_on_where_each_pattern_has_a_set_up_cost():
+def test_a_set_up_cost_for_each_pattern_is_weighed_against_the_boards():
     class SetUp(Plan):
         @cooma.minimize
         def cost(self):
             return super().cost() + 6 * len(set(self.cuts))
 
-    result = cooma.solve(problem(SetUp), seed=1, max_evaluations=1500)
-    assert result.feasible
-    assert result.objective == result.best.cost() <= least_cost(problem()) + 6 * 8
-    assert "went on" in result.structure[0]
+    # The optimum is from the integer program of benchmarks/structured_models.py, which takes long.
+    assert_priced(problem(SetUp), 309, trusted=False)
 
 
 def test_order_is_kept_where_it_counts():

@@ -40,6 +40,8 @@ class Sums:
     """Whether the cost and the rows were borne out on every list."""
     bulk: dict[tuple[int, int], float] = field(default_factory=dict)
     """By link and template: how much more a member costs in a long list than in a short one."""
+    charge: float = 0.0
+    """What each different member costs once, on top of its term."""
 
 
 def probe_sums(job: Job, hierarchy: Hierarchy, allowance: Allowance) -> Slow[Sums | None]:
@@ -87,6 +89,8 @@ def probe_sums(job: Job, hierarchy: Hierarchy, allowance: Allowance) -> Slow[Sum
     sums = Sums(ledger, _limits(ledger, None, np.zeros((len(ledger.kept), 0))), None, True)
     longest = _LARGE // (ledger.form.size + 10)
     sums.exact = bool(long[ledger.kept].all() and _adds_up(ledger, mixed(longest)).all())
+    if not long[0]:
+        sums.charge = _charge(ledger, lists, readings)
     _probe_bulk(sums, stocks, longest)
     if root.genes.free.any():
         yield from _probe_own(job, sums, features, allowance, lists[-1])
@@ -105,6 +109,20 @@ def _terms(ledger: Ledger, links: Links) -> tuple[Floats, Floats]:
 
 def _adds_up(ledger: Ledger, links: Links) -> Bools:
     return ledger.bears_out(*_terms(ledger, links), ledger.vector(ledger.read([links])[0]))
+
+
+def _charge(ledger: Ledger, lists: list[Links], readings: list[Reading]) -> float:
+    """What each different member adds to the cost, if that is all that the sum misses; or 0."""
+    misses, kinds = [], []
+    for links, reading in zip(lists, readings, strict=True):
+        terms, counts = _terms(ledger, links)
+        misses.append(reading.cost - ledger.constant[0] - counts @ terms[:, 0])
+        kinds.append(len(counts) - sum(len(picks.tally()) for picks in ledger.base))
+    if len(set(kinds) - {0}) < 2 or not np.isfinite(misses).all():
+        return 0.0
+    charge = float(misses[-1] / (kinds[-1] or 1))
+    fits = np.allclose(misses, charge * np.array(kinds), rtol=1e-5, atol=1e-5 * abs(charge))
+    return charge if fits and charge > 0 else 0.0
 
 
 def _probe_order(job: Job, ledger: Ledger, lists: list[Links], readings: list[Reading]) -> None:

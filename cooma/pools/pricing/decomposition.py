@@ -8,6 +8,7 @@ from cooma.pools.hierarchy import Hierarchy
 from cooma.pools.pricing import highs
 from cooma.pools.pricing.additivity import Sums, probe_sums
 from cooma.pools.pricing.allowance import Allowance
+from cooma.pools.pricing.charges import charged, cheap_columns
 from cooma.pools.pricing.diving import Diver
 from cooma.pools.pricing.fitting import Slow
 from cooma.pools.pricing.generation import Generation, Node
@@ -35,6 +36,9 @@ _BACKTRACKING = (0, 150)
 _NOISE = 0.3
 _INTEGER_COLUMNS = 1500
 _INTEGER_WORK = 150
+_CHARGED_COLUMNS = (3, 6)
+"""For each row, in each program with a charge for different members. These are slow to solve."""
+_MOST_CHARGED_COLUMNS = 120
 _HARDEST = 8
 """Rounds grow to this many times the effort of the first."""
 
@@ -114,6 +118,8 @@ class Decomposition:
         self._rounds += 1
         if self._sums.bulk and (self.exhausted or self._rounds > 1):
             self._try_bulk_prices()
+        if self._sums.charge and (self.exhausted or self._rounds > 1):
+            self._try_few_members()
 
     def _search(self) -> None:
         if self._rounds == 1:
@@ -124,7 +130,7 @@ class Decomposition:
             return
         if root.relaxation.short:
             self._diver.hasten(_DIVE_ROUNDS[exact])
-            self.exhausted = root.bound >= root.relaxation.value - self._tolerance
+            self.exhausted = bool(root.bound >= root.relaxation.value - self._tolerance)
             return
         goal = self._generation.reachable(root.bound)
         columns = list(self._master.known.values())
@@ -154,7 +160,7 @@ class Decomposition:
         return self._proposals.least - (unit * (1 - 1e-4) if unit else 10 * self._tolerance)
 
     def _bounded(self) -> bool:
-        self.exhausted |= self._bound > self._cutoff()
+        self.exhausted |= bool(self._bound > self._cutoff())
         return self.exhausted
 
     def _list_members(self) -> None:
@@ -191,16 +197,19 @@ class Decomposition:
         chosen = {columns[row].key: columns[row] for row in order[costs[order] <= gap].tolist()}
         self._solve_whole(list(chosen.values())[:_INTEGER_COLUMNS], _INTEGER_WORK * effort)
 
-    def _solve_whole(self, columns: list[Column], work: int) -> bool:
+    def _solve_whole(self, columns: list[Column], work: int, charge: float = 0) -> bool:
         """Solve the integer program over these columns, and tell whether it was seen through."""
         columns = list({column.key: column for column in columns}.values())
         limits = self._master.program
 
         def propose(values: Floats) -> None:
-            counts = values[len(values) - len(columns) :].astype(np.int64).tolist()
+            counts = values[len(limits.cost) :][: len(columns)].astype(np.int64).tolist()
             self._proposals.propose(list(zip(columns, counts, strict=True)))
 
         program, cutoff = self._master.whole(columns), self._cutoff()
+        if charge:
+            lists = len(self._job.space.root.links)
+            program, cutoff = charged(program, len(columns), lists, charge), math.inf
         values, complete = highs.solve(
             program, self._job.scorer, work, cutoff=cutoff, found=propose
         )
@@ -233,6 +242,16 @@ class Decomposition:
         self._proposals.propose(
             [(c, best.links[c.source.link].tally()[c.member.key]) for c in columns.values()]
         )
+
+    def _try_few_members(self) -> None:
+        """Solve again with the charge for each different member, over the most promising ones."""
+        charge, self._sums.charge = self._sums.charge, 0.0
+        root = self._generation.solve([], _ROOT_ROUNDS[self.thorough], prove=True)
+        known = list(self._master.known.values())
+        cheap = cheap_columns(self._pricers, known, root.relaxation.prices, charge)
+        used, rows = [column for column, _ in root.relaxation.used], len(self._master.program.low)
+        for count in sorted({min(each * rows, _MOST_CHARGED_COLUMNS) for each in _CHARGED_COLUMNS}):
+            self._solve_whole(used + cheap[:count], 2 * _INTEGER_WORK, charge)
 
     def _try_bulk_prices(self) -> None:
         """Solve again at the prices of long lists: of each template alone, and of all of them."""
