@@ -271,5 +271,28 @@ class Mixer(Model):
         return sum(place + 100 * (level - 1 - place * 5 % 6) ** 2 for place, level in pairs)
 
 
+RISKS = (90, 50, 110, 40, 200, 60, 45, 130, 80, 150, 55, 100)
+
+
+class Fund(Model):
+    held: list[bool] = var(size=len(RISKS))
+    shares: list[float] = var(size=len(RISKS), ge=0, le=1)
+
+    @cooma.minimize
+    def risk(self):
+        return sum(h * s * s * r for h, s, r in zip(self.held, self.shares, RISKS, strict=True))
+
+    @cooma.constraint
+    def invested(self):
+        total = sum(h * s for h, s in zip(self.held, self.shares, strict=True))
+        return equal(total, 1), at_most(sum(self.held), 4)
+
+
+def test_a_run_without_limits_tries_the_nearby_choices_before_it_ends():
+    best = cooma.solve(Fund, seed=4, target=1 / sum(1 / r for r in sorted(RISKS)[:4])).best
+
+    assert sorted(r for h, r in zip(best.held, RISKS, strict=True) if h) == [40, 45, 50, 55]
+
+
 def test_floats_are_fitted_to_a_changed_choice():
     assert solve(Mixer, 10_000, target=1e-6).best.settings == ["c"] * 3

@@ -28,7 +28,10 @@ _IDLE_SWEEPS = 1000
 _AMPLE_IDLE_EFFORT = 3e7
 _MOST_IDLE_EFFORT = 3e8
 _REFIT_CHOICES = 3
-_MOST_REFITS_KEPT = 500
+_MOST_REFITS = 500
+_REFITS_A_CHOICE = 20
+_LULL, _REFITS_IN_A_LULL = 50, 4
+"""After so many iterations in which no method has gained, each has so many refits more."""
 
 
 class LocalSearch:
@@ -46,6 +49,7 @@ class LocalSearch:
         self._counted = 0
         self._share = 1.0
         self._walk_credit = self._refit_credit = 0.0
+        self._tries = 0
         self._refitted: list[tuple[object, ...]] = []
         """The choices of the best solution, and then those near it that were given their floats."""
 
@@ -83,7 +87,8 @@ class LocalSearch:
         if effort > most:
             return True
         if self._floats:
-            return idle >= 10 * (rounds.annealing.variables + 10) or rounds.idle_rounds >= 2
+            walked = idle >= 10 * (rounds.annealing.variables + 10) or rounds.idle_rounds >= 2
+            return walked and not self._owes_refits(rounds.best)
         wanted = _IDLE_ROUNDS_INFEASIBLE if rounds.best.penalty else _IDLE_ROUNDS
         sweeps = rounds.idle_moves / rounds.annealing.variables
         ample = sweeps >= _IDLE_SWEEPS or effort > _AMPLE_IDLE_EFFORT
@@ -125,16 +130,28 @@ class LocalSearch:
             spent = scorer.evaluations
             self._refit(rounds)
             self._refit_credit -= scorer.evaluations - spent
+        if scorer.trace.stall.idle >= _LULL and self._owes_refits(rounds.best):
+            for _ in range(_REFITS_IN_A_LULL):
+                self._refit(rounds)
         changed = _choices(job.space, rounds.best) != _choices(job.space, before)
         self._share = 1.0 if changed else max(_LEAST_SHARE, self._share * _SHARE_FADING)
         self._counted = scorer.evaluations
+
+    def _owes_refits(self, best: Member) -> bool:
+        """Whether many of the choices next to the best solution's may still be untried."""
+        genes = self._job.space.root.genes
+        choices = np.count_nonzero(genes.free & ~genes.continuous & genes.active(best.genes))
+        return self._tries < min(_REFITS_A_CHOICE * int(choices), _MOST_REFITS)
 
     def _refit(self, rounds: Rounds) -> None:
         """Change a choice and fit the floats to it, without which it seldom looks better."""
         job, best = self._job, rounds.best
         choices = _choices(job.space, best)
-        if self._refitted[:1] != [choices] or len(self._refitted) > _MOST_REFITS_KEPT:
-            self._refitted = [choices]
+        if self._refitted[:1] != [choices]:
+            self._refitted, self._tries = [choices], 0
+        elif len(self._refitted) > _MOST_REFITS:
+            del self._refitted[1:]
+        self._tries += 1
         for other in sorted(rounds.walk.neighbours(best, _REFIT_CHOICES), key=attrgetter("rank")):
             if (theirs := _choices(job.space, other)) not in self._refitted:
                 self._refitted.append(theirs)
