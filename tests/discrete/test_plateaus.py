@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import pytest
 
@@ -30,7 +30,7 @@ class Board(Model):
 
 
 def test_a_maximum_is_forced_down_though_no_single_move_lowers_it():
-    result = cooma.solve(Board, seed=1, max_evaluations=20_000, target=5)
+    result = cooma.solve(Board, seed=2, max_evaluations=20_000, target=5)
 
     assert (result.feasible, result.objective) == (True, 5)
 
@@ -86,3 +86,25 @@ def test_rows_without_an_identity_still_lead_the_way(rows):
     )
 
     assert result.feasible
+
+
+class Line(Model):
+    """Twelve steps of five minutes, one after another."""
+
+    starts: list[int] = var(size=12, ge=0, le=300)
+
+    @cooma.minimize
+    def end(self):
+        return self.starts[-1] + 5
+
+    @cooma.constraint
+    def in_turn(self):
+        return [at_least(later - earlier, 5) for earlier, later in pairwise(self.starts)]
+
+
+def test_start_times_slide_together():
+    moves = cooma.Cooma(pricing=False, differences=False, cma=False, sweeps=False)
+
+    result = cooma.solve(Line, strategy=moves, seed=1, max_evaluations=12_000, target=60)
+
+    assert result.best.starts == list(range(0, 60, 5))

@@ -20,6 +20,8 @@ Focus = Callable[[], Floats | None]
 
 _BLOCKS = (2, 3, 4)
 _FINEST_STEP = 1e-4
+_SLIDING_LEVELS = 10
+_LONGEST_SLIDE = 6
 _WIDEST = 32
 _FOCUSED_SHARE = 0.7
 
@@ -69,6 +71,9 @@ class ValueMoves:
         crowded = shared & ~columns.distinct & (field.sizes > columns.levels) & (columns.levels > 2)
         if crowded.any():
             moves.append(Move("regroup", partial(self._regroup, np.flatnonzero(crowded))))
+        spread = shared & genes.ordinal & ~columns.distinct & (columns.levels >= _SLIDING_LEVELS)
+        for by_value in (True, False) if spread.any() else ():
+            moves.append(Move("slide", partial(self._slide, np.flatnonzero(spread), by_value)))
         return moves
 
     def _draw(
@@ -205,5 +210,29 @@ class ValueMoves:
             firsts = self._starts(among, len(drafts))
             trades = self._rng.random(len(drafts)) < 0.5
             return built(list(map(regrouped, firsts, self._any_value(firsts), trades)), drafts)
+
+        return Drafts(count, build)
+
+    def _slide(self, among: Ints, by_value: bool, member: Member, count: int) -> Drafts:
+        """Whole numbers of a field take the same step, and so keep their distances, as times must.
+
+        They are all from some value upwards or downwards, or else a few that stand together.
+        """
+        genes, row, fields = self._genes, member.genes, self._columns.by_field.of
+
+        def build(drafts: Ints) -> Built:
+            firsts = self._starts(among, len(drafts))
+            side, length = self._rng.random((2, len(drafts), 1))
+            sides = np.where(side < 0.5, -1, 1)
+            if by_value:
+                moved = sides * (row[among] - row[firsts, None]) >= 0
+            else:
+                away = sides * (np.arange(len(among)) - among.searchsorted(firsts)[:, None])
+                moved = (away >= 0) & (away <= 1 + below(length, _LONGEST_SLIDE - 1))
+            moved &= fields[among] == fields[firsts, None]
+            new = row[among] + moved * (self._stepped(row, firsts) - row[firsts])[:, None]
+            rows = row[None].repeat(len(drafts), axis=0)
+            rows[:, among] = np.clip(new, genes.lower[among], genes.upper[among])
+            return Batch.of(rows, member.links), drafts
 
         return Drafts(count, build)
