@@ -123,6 +123,7 @@ class Scores:
     readings: Sequence[Reading]
     cost: Floats
     penalty: Floats
+    _best_row: int | None = field(default=None, init=False)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -134,7 +135,9 @@ class Scores:
         return Member(self.layout, genes, links, self.keys[row], self.readings[row], penalty)
 
     def best_row(self) -> int:
-        return int(ranking(self.cost, self.penalty)[0]) if len(self.keys) > 1 else 0
+        if self._best_row is None:
+            self._best_row = int(ranking(self.cost, self.penalty)[0]) if len(self.keys) > 1 else 0
+        return self._best_row
 
     def rank(self, row: int) -> tuple[float, float]:
         return self.penalty.item(row), self.cost.item(row)

@@ -26,7 +26,7 @@ class Penalties:
 
     def __init__(self) -> None:
         self._scales: dict[tuple[int, int], float] = {}
-        self._forms: dict[tuple[int, ...], Floats] = {(): np.ones(0)}
+        self._forms: dict[tuple[int, ...], Floats] = {}
 
     def of(self, readings: Sequence[Reading]) -> Floats:
         """The sum of each reading's scaled violations."""
@@ -35,25 +35,34 @@ class Penalties:
             if apart := readings.apart:
                 penalties[list(apart)] = self.of(list(apart.values()))
             return penalties
+        readings = list(readings)
+        forms = [reading.marks if reading.fault is None else None for reading in readings]
+        if forms and forms[0] is not None and forms.count(forms[0]) == len(forms):
+            return self._of_one_form(readings)
         penalties = np.zeros(len(readings))
-        groups: dict[tuple[int, ...], dict[int, Reading]] = {}
-        for index, reading in enumerate(readings):
-            if reading.fault is not None:
-                penalties[index] = REJECTED if reading.rejected_by else math.inf
-            elif reading.marks:
-                groups.setdefault(reading.marks, {})[index] = reading
-        for group in groups.values():
-            scales = self.scales(list(group.values()))
-            if broken := {i: own.gaps for i, own in group.items() if max(own.gaps) > 0}:
-                penalties[list(broken)] = _totals(np.array(list(broken.values())), scales)
+        groups: dict[tuple[int, ...], list[int]] = {}
+        for index, form in enumerate(forms):
+            if form is None:
+                penalties[index] = REJECTED if readings[index].rejected_by else math.inf
+            else:
+                groups.setdefault(form, []).append(index)
+        for indices in groups.values():
+            penalties[indices] = self._of_one_form([readings[index] for index in indices])
         return penalties
 
-    def scales(self, group: list[Reading]) -> Floats:
+    def _of_one_form(self, group: Sequence[Reading]) -> Floats:
+        scales = self.scales(group)
+        gaps = [gap for reading in group for gap in reading.gaps]
+        if max(gaps, default=0) <= 0:
+            return np.zeros(len(group))
+        return _totals(np.array(gaps).reshape(len(group), -1), scales)
+
+    def scales(self, group: Sequence[Reading]) -> Floats:
         """The scale of each row of these readings, which have the same marks."""
         marks = group[0].marks
         if marks not in self._forms:
             if len(self._forms) >= _KEPT_FORMS:
-                self._forms = {(): np.ones(0)}
+                self._forms.clear()
             seen: Counter[int] = Counter()
             scales = []
             for row, mark in enumerate(marks):
@@ -77,7 +86,7 @@ def _totals(gaps: Floats, scales: Floats) -> Floats:
     return np.minimum(np.maximum(totals, least), REJECTED / 1e10)
 
 
-def _first_scale(group: list[Reading], row: int) -> float:
+def _first_scale(group: Sequence[Reading], row: int) -> float:
     if group[0].marks[row] % ROW_KINDS == Row.TRUTH:
         return 1.0
     scale = sum(abs(reading.gaps[row]) for reading in group) / len(group)

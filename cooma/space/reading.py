@@ -78,6 +78,8 @@ def objective_value(value: Any) -> float:
 
 
 _PLAIN = frozenset((float, int, np.float64))
+_new_tuple = tuple.__new__
+"""Half the time of a named tuple's own constructor, which is Python code."""
 _BOOLS = (bool, np.bool_)
 _TIMES = frozenset((datetime, date, timedelta))
 RELATION_ROWS = {"<=": int(Row.AT_MOST), ">=": int(Row.AT_LEAST), "==": int(Row.EQUAL)}
@@ -97,7 +99,7 @@ class Rows:
 
     def reading(self, cost: float) -> Reading:
         gaps, marks, sides = tuple(self.gaps), tuple(self.marks), tuple(self.sides)
-        return Reading(cost, gaps, marks, sides, tuple(self.labels))
+        return _new_tuple(Reading, (cost, gaps, marks, sides, tuple(self.labels), None, None))
 
     def add(self, returned: Any, mark: int) -> None:
         """Add the rows of what a constraint returned. `mark` is its index times `ROW_KINDS`."""

@@ -47,7 +47,9 @@ class Recent:
     def find(self, keys: list[bytes]) -> dict[int, Known]:
         """What is known of these keys, by their places."""
         new, old = self._new, self._old
-        found = {}
+        found: dict[int, Known] = {}
+        if new.keys().isdisjoint(keys) and old.keys().isdisjoint(keys):
+            return found
         for row in [row for row, key in enumerate(keys) if key in new or key in old]:
             key = keys[row]
             entry = new.get(key) or old[key]

@@ -141,7 +141,8 @@ class ListSlot:
     def read(self, row: list[float], source: Source) -> Any:
         count = len(self.elements) if self.length is None else int(row[self.length])
         if self.reader is not None:
-            return self.container(map(self.reader, row[self.start : self.start + count]))
+            genes = row[self.start : self.start + count]
+            return self.container(genes if self.reader is float else map(self.reader, genes))
         return self.container([element.read(row, source) for element in self.elements[:count]])
 
     def write(self, value: Any, sink: Sink) -> None:

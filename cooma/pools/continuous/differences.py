@@ -93,9 +93,10 @@ class _Pool:
     ) -> None:
         self.region = region
         self.leader = scores.best()
-        self._units, self._cost, self._penalty = units, scores.cost.copy(), scores.penalty.copy()
+        self._units_and_archive = np.concatenate([units, units])
+        self._units, self._archive = np.split(self._units_and_archive, 2)
+        self._cost, self._penalty = scores.cost.copy(), scores.penalty.copy()
         self._rng = rng
-        self._archive = units.copy()
         self._scales, self._rates = np.full(_MEMORY, 0.5), np.full(_MEMORY, 0.5)
         self._generations = self._successes = self._idle = 0
         self._choices = np.flatnonzero(region.unordered)
@@ -109,13 +110,13 @@ class _Pool:
     def breed(self) -> None:
         rng, count = self._rng, len(self._units)
         slots = rng.integers(_MEMORY, size=count)
-        rates = (self._rates[slots] + 0.1 * rng.standard_normal(count)).clip(0, 1)
+        rates = _within(self._rates[slots] + 0.1 * rng.standard_normal(count), 0.0, 1.0)
         scales = _positive_cauchy(self._scales[slots], rng)
         old_penalty = self._forgiven(self._penalty)
         trials = self._trials(ranking(self._cost, old_penalty), scales, rates)
         scores = self.region.score(trials)
         penalty = self._forgiven(scores.penalty)
-        won = np.flatnonzero(better(scores.cost, penalty, self._cost, old_penalty))
+        won = better(scores.cost, penalty, self._cost, old_penalty).nonzero()[0]
         if len(won):
             gains = _gains(self._cost[won], old_penalty[won], scores.cost[won], penalty[won])
             self._remember(scales[won], rates[won], gains)
@@ -150,14 +151,15 @@ class _Pool:
     def _trials(self, order: Ints, scales: Floats, rates: Floats) -> Floats:
         rng, units = self._rng, self._units
         count, size = units.shape
-        draws = rng.random((4, count))
+        ranges = [[max(2, _ELITE * count)], [count - 1], [2 * count], [size]]
+        places, offsets, others, axes = (rng.random((4, count)) * ranges).astype(np.intp)
         rows = np.arange(count)
-        elite = units[order[(draws[0] * max(2, _ELITE * count)).astype(np.intp)]]
-        plus = units[(rows + 1 + (draws[1] * (count - 1)).astype(np.intp)) % count]
-        minus = np.concatenate([units, self._archive])[(draws[2] * 2 * count).astype(np.intp)]
+        elite = units.take(order[places], axis=0)
+        plus = units.take(rows + 1 + offsets, axis=0, mode="wrap")
+        minus = self._units_and_archive.take(others, axis=0)
         donors = units + scales[:, None] * (elite - units + plus - minus)
         # Halfway to a bound that was crossed, so that the pool does not pile up on it.
-        bounded = np.minimum(np.maximum(donors, 0.0), 1.0)
+        bounded = _within(donors, 0.0, 1.0)
         donors = np.where(bounded == donors, donors, (bounded + units) / 2)
         if len(choices := self._choices):
             lots = rng.random((count, len(choices)))
@@ -165,7 +167,7 @@ class _Pool:
             fresh = lots > 1 - 0.2 / len(choices)
             donors[:, choices] = np.where(fresh, rng.random(lots.shape), copied)
         taken: Bools = rng.random(units.shape) < rates[:, None]
-        taken[rows, (draws[3] * size).astype(np.intp)] = True
+        taken[rows, axes] = True
         return np.where(taken, donors, units)
 
     def _remember(self, scales: Floats, rates: Floats, gains: Floats) -> None:
@@ -175,19 +177,24 @@ class _Pool:
         self._rates[slot] = gains @ rates / gains.sum()
 
 
+def _within(values: Floats, low: float, high: float) -> Floats:
+    """`np.clip`, which on a small array spends most of its time on its arguments."""
+    return np.minimum(np.maximum(values, low), high)
+
+
 def _positive_cauchy(centres: Floats, rng: np.random.Generator) -> Floats:
     """Cauchy draws of scale 0.1, given that they are above zero, and cut off at one."""
     lowest = np.arctan(-centres / 0.1)
     angles = lowest + (np.pi / 2 - lowest) * rng.random(len(centres))
-    return np.clip(centres + 0.1 * np.tan(angles), 1e-6, 1)
+    return _within(centres + 0.1 * np.tan(angles), 1e-6, 1.0)
 
 
 def _gains(old_cost: Floats, old_penalty: Floats, cost: Floats, penalty: Floats) -> Floats:
     """Weights for successes. Costs and penalties cannot be compared, so a mix counts evenly."""
-    if not old_penalty.any():
+    if not np.count_nonzero(old_penalty):
         gains = old_cost / 2 - cost / 2
     elif penalty.all() and old_penalty.max() < 1e50:
         gains = old_penalty - penalty
     else:
         return np.ones(len(cost))
-    return gains / gains.max() if gains.max() > 0 else np.ones(len(cost))
+    return gains / most if (most := gains.max()) > 0 else np.ones(len(cost))

@@ -80,6 +80,7 @@ class Leg:
         self._left, self._stumbles = surface.allowance, 0
         # scipy asks for the cost and for the rows apart, at the same move.
         self._valued, self._sloped = (b"", self._first), (b"", slopes)
+        self._placed = b"", start
 
     def run(self) -> tuple[Floats, Ending]:
         """Descend, and give the point reached.
@@ -112,10 +113,12 @@ class Leg:
         return end, ending
 
     def _point(self, move: Floats) -> Floats:
-        point = self._start + self._aim.reach * move
-        # The solver stops a rounding error short of a bound, which the user would see.
-        snapped = np.where((point >= 1e-14) & (point <= 1 - 1e-14), point, point > 0.5)
-        return np.where(move, snapped, point)
+        if (key := move.tobytes()) != self._placed[0]:
+            point = self._start + self._aim.reach * move
+            # The solver stops a rounding error short of a bound, which the user would see.
+            snapped = np.where((point >= 1e-14) & (point <= 1 - 1e-14), point, point > 0.5)
+            self._placed = key, np.where(move, snapped, point)
+        return self._placed[1]
 
     def _values(self, move: Floats) -> Floats:
         if (key := move.tobytes()) != self._valued[0]:
@@ -223,7 +226,8 @@ class Leg:
 
 def _is_straight(before: Floats, after: Floats, step: Floats) -> bool:
     """Whether every row was linear over a step, and the cost linear or concave."""
-    change = after - before
-    if len(change) == 1 or not change[0] @ step <= _BEND * abs(before[0] @ step):
+    slope = before[0] @ step
+    if len(before) == 1 or not after[0] @ step - slope <= _BEND * abs(slope):
         return False
-    return bool(((change[1:] ** 2).sum(axis=1) <= _BEND**2 * (before[1:] ** 2).sum(axis=1)).all())
+    changes, sizes = (np.square(rows[1:]).sum(axis=1) for rows in (after - before, before))
+    return bool((changes <= _BEND**2 * sizes).all())

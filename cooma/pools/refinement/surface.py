@@ -131,13 +131,23 @@ class Surface:
         return values
 
     def _vectors(self, charted: Charted) -> Floats:
-        sheet = charted.scores.readings
-        if isinstance(sheet, Sheet) and [sheet.marks] == self._marks:
-            values = sheet.values.copy()
-            for row, reading in sheet.apart.items():
+        readings = charted.scores.readings
+        if isinstance(readings, Sheet) and [readings.marks] == self._marks:
+            values = readings.values.copy()
+            for row, reading in readings.apart.items():
                 values[row] = self._vector([reading])
             return values
-        return np.array([self._vector(charted.readings(row)) for row in range(len(sheet))])
+        if charted.below is not None:
+            return np.array([self._vector(charted.readings(row)) for row in range(len(readings))])
+        (marks,) = self._marks
+        return np.array(
+            [
+                (own.cost, *own.gaps)
+                if own.marks == marks and own.fault is None
+                else self._vector([own])
+                for own in readings
+            ]
+        )
 
     def _vector(self, readings: list[Reading]) -> list[float]:
         vector = [readings[0].cost]
