@@ -18,6 +18,7 @@ from cooma.space.job import Job
 _REAL_GAIN = 1e-9
 """As a share of the spread of the first costs."""
 _RISE, _MOST_CREDIT = 1.5, 3
+_CHEAP_DESCENT = 150
 _LEAD = 3
 """The factor for whichever of the pool and the Gaussian has come further by itself."""
 _LEAST_CHARGE = 4
@@ -50,6 +51,13 @@ class _Account:
     clock: float = 0.0
     gained: bool = False
     work_at_gain: int = 0
+
+    def end_run(self, last_charge: int) -> None:
+        # A descent is a run of one step, and the more it wasted the less it is to be trusted.
+        runs = max(1, last_charge / _CHEAP_DESCENT) if self.method.name == Polish.name else 1
+        faded = max(self.credit * self.fade**runs, self.least)
+        risen = min(self.credit * _RISE, _MOST_CREDIT) if self.gained else 0
+        self.credit, self.gained = max(faded, risen), False
 
 
 class Portfolio:
@@ -167,12 +175,9 @@ class Portfolio:
         if self._is_gain(before, scorer.best or before):
             account.credit, account.gained = max(account.credit, 1.0), True
             self._work_at_own_gain = account.work_at_gain = self._work
-        charge += self._surcharge(account, charge, scorer.batches - batches)
         if outcome is Outcome.ENDED:
-            faded = max(account.credit * account.fade, account.least)
-            risen = min(account.credit * _RISE, _MOST_CREDIT) if account.gained else 0
-            account.credit = max(faded, risen)
-            account.gained = False
+            account.end_run(charge)
+        charge += self._surcharge(account, charge, scorer.batches - batches)
         leads = bool(self._rivals) and method is min(self._rivals, key=lambda rival: rival.record)
         account.clock += charge / (account.weight * account.credit * (_LEAD if leads else 1))
         return True
