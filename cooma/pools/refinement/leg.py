@@ -18,8 +18,11 @@ _WALL = 1e3
 _OUTGROWN = 0.05
 _BOLDNESS = 30
 """BFGS soon corrects steps that are too long, and only slowly those that are too short."""
-_BEND = 1e-4
-"""A slope that changes by less than this share of itself counts as constant."""
+_BEND = 1e-2
+"""A slope counts as constant if it would change by less than this share across the cube."""
+_NEARLY_INSIDE = 3e-5
+_FEWEST_TO_GLANCE = 4
+"""With fewer floats, one more evaluation is too large a part of a step."""
 _HOPELESS = 100
 """A descent is given up when it trails its rival by this many times its last two gains."""
 _STUMBLE = (3, 1e-4)
@@ -143,12 +146,20 @@ class Leg:
             before, self._slopes = self._slopes, self._surface.slopes(point)
             if self._aim.may_leap and has_moved and _is_straight(before, self._slopes, step):
                 raise _EndedError(Ending.STRAIGHT)
+            if has_moved and len(point) >= _FEWEST_TO_GLANCE:
+                self._glance_inside(point, cost)
             self._left = self._surface.allowance
             self._sloped = key, self._slopes / self._norms[:, None]
             pull = self._sloped[1][0]
             if self._aim.first and has_moved and 0 < pull @ pull < _OUTGROWN**2:
                 raise _EndedError(Ending.OUTGROWN)
         return self._sloped[1]
+
+    def _glance_inside(self, point: Floats, cost: float) -> None:
+        """Try the nearest feasible point, some steps before the solver gets there by itself."""
+        best = self._surface.best
+        if cost < min(self._aim.to_beat, math.inf if best.penalty else best.cost):
+            self._limits.glance(point, self._slopes, _NEARLY_INSIDE)
 
     def _note_step(self, point: Floats, cost: float) -> None:
         surface = self._surface
@@ -226,8 +237,8 @@ class Leg:
 
 def _is_straight(before: Floats, after: Floats, step: Floats) -> bool:
     """Whether every row was linear over a step, and the cost linear or concave."""
-    slope = before[0] @ step
-    if len(before) == 1 or not after[0] @ step - slope <= _BEND * abs(slope):
+    slope, bend = before[0] @ step, _BEND * math.sqrt(step @ step)
+    if len(before) == 1 or not after[0] @ step - slope <= bend * abs(slope):
         return False
     changes, sizes = (np.square(rows[1:]).sum(axis=1) for rows in (after - before, before))
-    return bool((changes <= _BEND**2 * sizes).all())
+    return bool((changes <= bend**2 * sizes).all())

@@ -41,24 +41,39 @@ class Limits:
 
     def repaired(self, point: Floats, slopes: Floats) -> Floats:
         """Step inside the rows that the solver left just broken, along its last slopes."""
-        if not len(rows := self.rows):
+        if not len(self.rows):
             return point
-        norms = self.norms[rows]
-        normals, room = slopes[rows] / norms[:, None], self._room[rows] / norms
         values = self._surface.values(point)
         for attempt in range(REPAIRS):
-            gaps = values[rows] / norms
-            broken = np.where(self.exact, np.abs(gaps + room) - room, gaps).max()
-            if not 0 < broken < np.inf or not np.isfinite(normals).all():
+            if (moved := self._inward(point, values, slopes, attempt, np.inf)) is None:
                 break
-            depth = np.minimum(_MARGIN * 4**attempt + 0.1 * attempt * broken, room)
-            depth[self.exact] = room[self.exact]
-            near = (gaps > -depth) | self.exact
-            moved = np.clip(point + _step(point, normals[near], -(gaps + depth)[near]), 0, 1)
             values = self._surface.values(moved)
             if not np.isnan(values[0]):
                 point = moved
         return point
+
+    def glance(self, point: Floats, slopes: Floats, within: float) -> None:
+        """Score one step inside, if a point lies outside the rows by less than `within`."""
+        if len(self.rows):
+            moved = self._inward(point, self._surface.values(point), slopes, 1, within)
+            if moved is not None:
+                self._surface.values(moved)
+
+    def _inward(
+        self, point: Floats, values: Floats, slopes: Floats, attempt: int, within: float
+    ) -> Floats | None:
+        """A Newton step on the broken rows, which aims the deeper the later the attempt is."""
+        rows = self.rows
+        norms = self.norms[rows]
+        gaps, room = values[rows] / norms, self._room[rows] / norms
+        broken = np.where(self.exact, np.abs(gaps + room) - room, gaps).max()
+        normals = slopes[rows] / norms[:, None]
+        if not 0 < broken < within or not np.isfinite(normals).all():
+            return None
+        depth = np.minimum(_MARGIN * 4**attempt + 0.1 * attempt * broken, room)
+        depth[self.exact] = room[self.exact]
+        near = (gaps > -depth) | self.exact
+        return np.clip(point + _step(point, normals[near], -(gaps + depth)[near]), 0, 1)
 
 
 def _step(point: Floats, normals: Floats, changes: Floats) -> Floats:
