@@ -53,6 +53,10 @@ class Register:
         )
         return sums.astype(np.float64, copy=False), broken.astype(np.float64, copy=False)
 
+    def broken(self, reading: Reading) -> Ints:
+        """The places of the rows that do not hold."""
+        return self._places_of(reading)[np.array(reading.gaps) > 0]
+
     @property
     def used(self) -> int:
         """How many places can still hold a row, at least one."""

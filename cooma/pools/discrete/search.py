@@ -24,7 +24,9 @@ _SMALL_SPACE = 10_000
 _USED_UP_AFTER = 5
 """A small space is tried in full once the search has cost a fifth as much."""
 _IDLE_ROUNDS, _IDLE_ROUNDS_INFEASIBLE = 3, 7
-_IDLE_SWEEPS = 1000
+_IDLE_SWEEPS = 2000
+_SWEEPS_A_VARIABLE = 60
+"""While nothing is feasible. A puzzle's near misses outgrow its variables, and none will do."""
 _AMPLE_IDLE_EFFORT = 3e7
 _MOST_IDLE_EFFORT = 3e8
 _REFIT_CHOICES = 3
@@ -89,9 +91,11 @@ class LocalSearch:
         if self._floats:
             walked = idle >= 10 * (rounds.annealing.variables + 10) or rounds.idle_rounds >= 2
             return walked and not self._owes_refits(rounds.best)
-        wanted = _IDLE_ROUNDS_INFEASIBLE if rounds.best.penalty else _IDLE_ROUNDS
-        sweeps = rounds.idle_moves / rounds.annealing.variables
-        ample = sweeps >= _IDLE_SWEEPS or effort > _AMPLE_IDLE_EFFORT
+        variables = rounds.annealing.variables
+        sweeps = rounds.idle_moves / variables
+        wanted, ample = _IDLE_ROUNDS, sweeps >= _IDLE_SWEEPS or effort > _AMPLE_IDLE_EFFORT
+        if rounds.best.penalty:
+            wanted, ample = _IDLE_ROUNDS_INFEASIBLE, sweeps >= _SWEEPS_A_VARIABLE * variables
         return rounds.idle_rounds >= wanted and ample and not self._is_small()
 
     def solutions(self) -> list[Member]:

@@ -40,8 +40,7 @@ class Violations:
                 self._blame = np.zeros((rows, self._columns))
         self._broken = np.zeros(len(self._extra), dtype=bool)
         if self._register is not None and current.penalty and reading.fault is None:
-            with np.errstate(over="ignore"):
-                self._broken = self._register.table([reading])[1][0] > 0
+            self._broken[self._register.broken(reading)] = True
 
     def changes(self, current: Member, scores: Scores, rows: list[int]) -> Floats:
         """How much more these candidates violate, with the weights and without; shape (2, n).
@@ -49,6 +48,8 @@ class Violations:
         Neither they nor the current one have failed.
         """
         members, penalties = np.zeros(len(rows)), scores.penalty[rows] - current.penalty
+        if self._register is None and not current.links:
+            return np.array([penalties, penalties])
         if current.links:
             members += [_of_members(scores.batch.links[row]) - self._of_members for row in rows]
         weighted = plain = penalties - members
