@@ -1,6 +1,6 @@
 """Discrete moves on public routing instances, on generated problems, and beside Timefold.
 
-python benchmarks/discrete.py routing|ablation|problems|unlimited|timefold [--seeds N]
+python benchmarks/discrete.py routing|ablation|problems|unlimited|known|timefold [--seeds N]
 """
 
 import argparse
@@ -9,6 +9,7 @@ import warnings
 from itertools import pairwise
 from pathlib import Path
 
+import discrete_known as known
 import discrete_problems as problems
 
 import cooma
@@ -34,6 +35,12 @@ PROBLEMS = {
     "load balancing, 40 tasks": lambda: problems.team(40, 6),
     "flow shop, 20 jobs on 8 machines": lambda: problems.flow_shop(20, 8),
     "cutting with set-up costs, 8 parts": lambda: problems.sawing(8),
+}
+KNOWN = {
+    "sudoku, 30 clues": lambda: known.sudoku(30),
+    "bin packing, 36 items": lambda: known.packing(12),
+    "colouring, 25 squares": known.queen_graph,
+    "job shop by start times, 5 by 5": lambda: known.job_shop(5),
 }
 
 
@@ -112,8 +119,20 @@ def unlimited(seeds):
     header("problem", "result", "evaluations", "seconds")
     for name, make in PROBLEMS.items():
         results = [cooma.solve(make(), seed=seed) for seed in seeds]
-        counts, seconds = [r.evaluations for r in results], [r.seconds for r in results]
-        row(name, ", ".join(map(outcome, results)), listed(counts, ","), listed(seconds))
+        row(name, *efforts(results))
+
+
+def against_optima(seeds):
+    header("problem", "optimum", "result", "evaluations", "seconds")
+    for name, make in KNOWN.items():
+        problem, optimum = make()
+        row(name, optimum or "", *efforts([cooma.solve(problem, seed=seed) for seed in seeds]))
+
+
+def efforts(results):
+    thousands = ", ".join(f"{result.evaluations / 1000:.0f}k" for result in results)
+    seconds = [result.seconds for result in results]
+    return ", ".join(map(outcome, results)), thousands, listed(seconds, ".0f")
 
 
 def timefold(seeds, seconds=10):
@@ -149,6 +168,7 @@ if __name__ == "__main__":
         "ablation": lambda seeds: routing(WITHOUT, seeds, longest=10),
         "problems": compare,
         "unlimited": unlimited,
+        "known": against_optima,
         "timefold": timefold,
     }
     parser = argparse.ArgumentParser(description=__doc__)
