@@ -24,7 +24,8 @@ _SMALL_SPACE = 10_000
 _USED_UP_AFTER = 5
 """A small space is tried in full once the search has cost a fifth as much."""
 _IDLE_ROUNDS, _IDLE_ROUNDS_INFEASIBLE = 3, 7
-_IDLE_SWEEPS = 2000
+_IDLE_SWEEPS, _IDLE_SWEEPS_POOLED = 2000, 1000
+"""A move among pooled members takes longer, since it scores them too."""
 _SWEEPS_A_VARIABLE = 60
 """While nothing is feasible. A puzzle's near misses outgrow its variables, and none will do."""
 _AMPLE_IDLE_EFFORT = 3e7
@@ -93,7 +94,8 @@ class LocalSearch:
             return walked and not self._owes_refits(rounds.best)
         variables = rounds.annealing.variables
         sweeps = rounds.idle_moves / variables
-        wanted, ample = _IDLE_ROUNDS, sweeps >= _IDLE_SWEEPS or effort > _AMPLE_IDLE_EFFORT
+        enough = _IDLE_SWEEPS_POOLED if rounds.best.links else _IDLE_SWEEPS
+        wanted, ample = _IDLE_ROUNDS, sweeps >= enough or effort > _AMPLE_IDLE_EFFORT
         if rounds.best.penalty:
             wanted, ample = _IDLE_ROUNDS_INFEASIBLE, sweeps >= _SWEEPS_A_VARIABLE * variables
         return rounds.idle_rounds >= wanted and ample and not self._is_small()
