@@ -102,4 +102,6 @@ def warn_about(result: Result[Any], scorer: Scorer, stacklevel: int) -> None:
             f"Still broken: {'; '.join(broken[:_NAMED_IN_WARNING])}"
             f"{f'; and {more:,} more' if more > 0 else ''}."
         )
+        if any(row.relation == "is" and row.message is None for row in result.violations):
+            message += " A bool does not say how far off it is; at_most, at_least and equal do."
         warnings.warn(printable(message), InfeasibleWarning, stacklevel=stacklevel + 1)

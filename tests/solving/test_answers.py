@@ -100,6 +100,11 @@ def test_an_interrupt_gives_the_best_so_far(strategy):
     assert (result.stop_reason, result.objective) == ("interrupted", min(seen))
 
 
+def test_a_bool_that_holds_out_gets_a_hint(strategy):
+    with pytest.warns(cooma.InfeasibleWarning, match="A bool does not say how far"):
+        solve(Point, strategy, constraints=[lambda p: p.x == 1.2345], max_evaluations=100)
+
+
 def test_nothing_feasible_gives_the_least_violating(strategy):
     def far(p):
         return at_least(p.x, 8)
