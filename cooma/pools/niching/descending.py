@@ -25,7 +25,7 @@ _CHECK_EVERY = 8
 _HOPE = 10
 """A population is not expected to sink by more than this many times the range of its costs."""
 _CONFIRMING = 0.01
-"""A population that shrinks to this share of its width, and never beats its start, confirms it."""
+"""A population that shrinks to this share of its width round an unbeaten start confirms it."""
 _SHORT_REACH = 0.01
 _MOST_TRIALS = 64
 
@@ -79,7 +79,8 @@ class Descender:
                 return best, spread
             # The last digits of a clear runner-up change nothing, and on a kink they are dear.
             behind = start.cost - _HOPE * depth > (self._job.scorer.best or start).cost
-            if behind and start.rank <= best.rank and spread < _CONFIRMING * sigma:
+            narrow = spread < _CONFIRMING * sigma and start.rank <= best.rank
+            if behind and narrow and np.abs(gaussian.mean - chart.origin).max() < 3 * spread:
                 return start, spread
             if gaussian.generations % _CHECK_EVERY == 0 and not best.penalty:
                 hopeless = min(start.cost, best.cost) - _HOPE * depth > self._optima.bar
