@@ -70,7 +70,7 @@ class Portfolio:
         self._quota = settings.main.size or first_size(traits.variables)
         self._begun = False
         self._turns = self._rest = 0
-        self._work = self._work_at_gain = self._work_at_own_gain = 0
+        self._work = self._work_at_gain = 0
         self._offered: Member | None = None
 
     def step(self) -> Turn:
@@ -83,12 +83,10 @@ class Portfolio:
         else:
             self._take_turn()
             if self._traits.may_be_labels:
-                fruitless = (self._work - self._work_at_own_gain) // self._quota
-                self._rest = min(fruitless, _LONGEST_REST_ON_LABELS)
+                self._rest = min(self._fruitless_turns(), _LONGEST_REST_ON_LABELS)
         if self._traits.accompanied:
             if not self._rest and self._turns % (_LONGEST_REST + 1) == 0:
-                fruitless = (self._work - self._work_at_own_gain) // (20 * self._quota)
-                self._rest = min(fruitless, _LONGEST_REST)
+                self._rest = min(self._fruitless_turns() // 20, _LONGEST_REST)
         elif self._rivals and self._turns % _PUBLISHED_EVERY:
             return Turn.LEADING
         self._offer_best()
@@ -107,6 +105,11 @@ class Portfolio:
 
     def solutions(self) -> list[Member]:
         return []
+
+    def _fruitless_turns(self) -> int:
+        """The turns' worth of work since any of these methods gained."""
+        latest = max((account.work_at_gain for account in self._accounts), default=0)
+        return (self._work - latest) // self._quota
 
     def _begin(self) -> None:
         job, settings, variables = self._job, self._settings, self._traits.variables
@@ -174,7 +177,7 @@ class Portfolio:
         self._work += charge
         if self._is_gain(before, scorer.best or before):
             account.credit, account.gained = max(account.credit, 1.0), True
-            self._work_at_own_gain = account.work_at_gain = self._work
+            account.work_at_gain = self._work
         if outcome is Outcome.ENDED:
             account.end_run(charge)
         charge += self._surcharge(account, charge, scorer.batches - batches)
